@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+STUBS := build/stubs
+
+.SECONDARY:
+.PHONY: demo test lint ui flash bench soak docs clean
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	touch $@
+
+$(STUBS)/%/machine.pyi: | $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --target $(STUBS)/$* 'micropython-$*-stubs==1.29.*'
+
+# The firmware is checked against each port's own library, the tools against CPython's.
+mypy-%: $(STUBS)/%/machine.pyi
+	MYPYPATH=$(STUBS)/$* $(BIN)/mypy --config-file .ci/mypy-firmware.ini \
+		--custom-typeshed-dir $(STUBS)/$* --cache-dir build/mypy-$* firmware
+
+lint: $(READY) mypy-rp2 mypy-esp32
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy tools
+
+test: lint
+	$(BIN)/pytest -n auto
+
+clean:
+	rm -rf .venv build dist

@@ -1,0 +1,1 @@
+"""Chip drivers. Each is handed its SPI bus and pins."""

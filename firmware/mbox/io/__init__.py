@@ -1,0 +1,1 @@
+"""Digital and analogue logic, and the panel."""

@@ -1,0 +1,1 @@
+"""Datagrams and Modbus frames in; register accesses and motion frames out."""

@@ -1,0 +1,1 @@
+"""The register table, its live values and the flash store."""

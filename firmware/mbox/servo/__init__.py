@@ -1,0 +1,1 @@
+"""The drive interface and the CAN protocols behind it. Knows no dialect."""

@@ -1,0 +1,1 @@
+"""Host tools for openmbox: the client library, the command line, the simulator."""

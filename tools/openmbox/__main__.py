@@ -1,0 +1,3 @@
+from openmbox.cli.main import main
+
+main()
