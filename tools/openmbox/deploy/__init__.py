@@ -1,0 +1,1 @@
+"""Getting the firmware onto a board: over its serial port, or inside a UF2 file."""

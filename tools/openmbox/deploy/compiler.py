@@ -1,0 +1,38 @@
+"""Compile the firmware with mpy-cross."""
+
+import functools
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from openmbox import bundle
+from openmbox.errors import OpenmboxError
+
+_HOST_ONLY = {"mbox/ports.py"}
+
+
+@functools.cache
+def compile_source(source: str, name: str, arch: str) -> bytes:
+    """One module as .mpy. `name` is what tracebacks call it; `arch` is "armv6m" or "xtensawin"."""
+    with tempfile.TemporaryDirectory() as folder:
+        source_path, output_path = Path(folder, "module.py"), Path(folder, "module.mpy")
+        source_path.write_text(source, encoding="utf-8")
+        arguments = (f"-march={arch}", "-s", name, "-o", str(output_path), str(source_path))
+        process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        messages = process.communicate()[0]
+        if process.returncode:
+            reason = " ".join(messages.replace(str(source_path), name).split())
+            raise OpenmboxError(f"{name} does not compile for {arch}: {reason}")
+        return output_path.read_bytes()
+
+
+def compile_firmware(arch: str, package: Path = bundle.FIRMWARE_PACKAGE) -> dict[str, bytes]:
+    """The `mbox` package, by path on the board, such as "mbox/compat.mpy"."""
+    files = {}
+    for path in sorted(package.rglob("*.py")):
+        name = "mbox/" + path.relative_to(package).as_posix()
+        if name not in _HOST_ONLY:
+            files[name.removesuffix(".py") + ".mpy"] = compile_source(path.read_text("utf-8"), name, arch)
+    return files
