@@ -24,7 +24,7 @@ DRIVE_FAULT = const(60)
 
 
 class Drives:
-    """Commands only record a wish. `tick` does the work, and is the only method that touches the bus.
+    """Commands only record a wish. `tick` and `listen` do the work, and alone touch the bus.
 
     On entering FOLLOWING the drives write where they stand into `setpoint`; from then on the caller
     writes it before each `tick`. After a fault the healthy axes keep following, so that the limiter
@@ -87,3 +87,13 @@ class Drives:
     def tick(self) -> None:
         """Read the inbox, check the drives, and stage this tick's frames in the outbox."""
         raise NotImplementedError
+
+    def listen(self) -> None:
+        """Between ticks, when the inbox holds a frame: read it, and perhaps release another request."""
+
+    def latch(self, code: int, axis: int, detail: int = 0) -> None:
+        """For implementations: record a fault, unless there is one already. `axis` counts from 0."""
+        if not self.fault:
+            self.fault = code
+            self.fault_axis = axis + 1
+            self.fault_detail = detail
