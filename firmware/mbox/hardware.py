@@ -108,7 +108,8 @@ class Hardware:
 
     def input(self, pin: int, pull_up: bool = True) -> Pin:
         # GPIO 34..39 of the ESP32 have no pull resistors.
-        return Pin(pin, Pin.IN, Pin.PULL_UP if pull_up and pin < 34 else None)
+        pull: Any = Pin.PULL_UP if pull_up and pin < 34 else None
+        return Pin(pin, Pin.IN, pull)
 
     def open_drain(self, pin: int) -> Pin:
         """A two-way line, released: writing 1 lets it float, and reading gives the level on the wire."""

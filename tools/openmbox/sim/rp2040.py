@@ -54,6 +54,10 @@ class Rp2040:
         """The time since the last reset that the firmware has spent in its idle wait."""
         return self._chip.idle_us
 
+    @property
+    def unread_keys(self) -> int:
+        return len(self._chip.typed)
+
     def files(self) -> dict[str, bytes]:
         return unpack_files(self._chip.flash[_micropython().files_offset :])
 
@@ -88,7 +92,7 @@ class Rp2040:
     def type(self, keys: bytes) -> None:
         """Send to the USB console."""
         self._in_raw_repl = False
-        self._chip.type(keys)
+        self._chip.typed.extend(keys)
 
     def exec(self, source: str, timeout_us: float = 30e6) -> str:
         """Run source at the raw REPL and return what it prints. A running program gets Ctrl-C first."""

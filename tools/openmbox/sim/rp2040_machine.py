@@ -54,7 +54,7 @@ class EmulatedChip:
         self._end_alarm = self._ticks.create_alarm(self.stop)
         self._event_alarm = self._ticks.create_alarm(self._run_events)
         self._event_us = _NEVER
-        self._typed: deque[int] = deque()
+        self.typed: deque[int] = deque()  # on its way to the USB console
         self._join_console(on_console)
         self._join_pins()
         for number in range(2):
@@ -88,9 +88,6 @@ class EmulatedChip:
 
     def stop(self) -> None:
         self._simulator.stopped = True
-
-    def type(self, data: bytes) -> None:
-        self._typed.extend(data)
 
     def _request_reset(self) -> None:
         self.reset_requested = True
@@ -131,10 +128,10 @@ class EmulatedChip:
         usb.on_endpoint_read = read
 
     def _offer_typed(self) -> None:
-        if self._held_read and self._typed:
+        if self._held_read and self.typed:
             (endpoint, size), self._held_read = self._held_read, None
-            for _ in range(min(size, len(self._typed))):
-                self._console.send_serial_byte(self._typed.popleft())
+            for _ in range(min(size, len(self.typed))):
+                self._console.send_serial_byte(self.typed.popleft())
             self._stock_read(endpoint, size)
 
     def _join_pins(self) -> None:
