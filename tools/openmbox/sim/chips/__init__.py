@@ -1,0 +1,1 @@
+"""Register-level models of the chips on a board, written from their data sheets."""
