@@ -1,6 +1,7 @@
 """What the controller needs from the world outside. For the type checker only: never on a board.
 
 Every method returns at once and allocates nothing, except `open` and those of Storage.
+A result typed `object` means nothing: it lets the method be viper.
 """
 
 from typing import Protocol
@@ -12,7 +13,7 @@ class Clock(Protocol):
     def now_us(self) -> int:
         """Microseconds, wrapping at 2^30."""
 
-    def idle(self, duration_us: int) -> None:
+    def idle(self, duration_us: int) -> object:
         """Wait this long at most; return early when a port has work."""
 
 
@@ -35,13 +36,13 @@ class Network(Protocol):
     def receive(self) -> int:
         """Move the oldest datagram into `request` and return its length, or -1."""
 
-    def send(self, length: int, peer: bytearray) -> None:
+    def send(self, length: int, peer: bytearray) -> object:
         """Send a reply. `reply` is free again on return."""
 
-    def announce(self, length: int, peer: bytearray) -> None:
+    def announce(self, length: int, peer: bytearray) -> object:
         """Send an unasked datagram. A dead peer must not hold up `send`."""
 
-    def service(self, elapsed_us: int) -> None:
+    def service(self, elapsed_us: int) -> object:
         """Housekeeping, about once a tick, in the loop's spare time."""
 
 
@@ -61,16 +62,16 @@ class CanPort(Protocol):
 
     def supports(self, bitrate_kbps: int) -> bool: ...
 
-    def start_tick(self) -> None:
+    def start_tick(self) -> object:
         """Give up what is left of the last tick, release the outbox and start sending it."""
 
     def pending(self) -> bool:
         """Whether `pump` has work. Called on every pass of the loop, so nearly free."""
 
-    def pump(self) -> None:
+    def pump(self) -> object:
         """Move received frames to the inbox, and released frames to the wire."""
 
-    def service(self, elapsed_us: int) -> None:
+    def service(self, elapsed_us: int) -> object:
         """Housekeeping, about once a tick, in the loop's spare time."""
 
     def clear_fault(self) -> None:

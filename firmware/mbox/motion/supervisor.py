@@ -1,0 +1,297 @@
+"""The one state machine that decides who may move the platform.
+
+WAITING  at start, after a reset and after a halt; until the drives are enabled
+HOMING   from WAITING, or on request; until every axis is at the origin
+READY    homed and holding; a frame makes it PLAYING, and silence READY again
+STOPPED  while a quick stop is commanded or wired; then READY, or WAITING if not homed
+FAULT    from any state; left only by a reset, once the cause has gone
+HALTED   the loop is ending; left by `resume`
+
+Every change of course brakes to rest first, so each new move starts from standstill.
+"""
+
+from mbox import faults
+from mbox.compat import Ints, const, ints
+from mbox.motion.limiter import Limiter
+from mbox.motion.poses import set_travel, stop_pose
+from mbox.motion.timeline import Timeline
+from mbox.servo import drives as servo
+from mbox.settings import MAX_AXES, STOP_AND_HOLD, STOP_AT_ORIGIN, Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Observer(Protocol):
+        def fault_cause(self) -> int: ...
+        def fault_latched(self, code: int) -> None: ...
+        def frame_began(self, frame: Ints) -> None: ...
+
+
+WAITING = const(0)
+HOMING = const(1)
+READY = const(2)
+PLAYING = const(3)
+STOPPED = const(4)
+FAULT = const(5)
+HALTED = const(6)
+
+RISING_STEP = const(100)  # Dn 3F, after the drives' own steps
+
+_RESET_PATIENCE_US = const(500_000)  # for the drives to clear their alarms
+_SETTLE_PATIENCE_US = const(3_000_000)
+_STILL_STREAM_US = const(1_000_000)
+
+
+class Supervisor:
+    def __init__(
+        self, settings: Settings, drives: servo.Drives, observer: "Observer", frame_words: int
+    ) -> None:
+        self.drives = drives
+        self.limiter = Limiter(settings, drives.setpoint)
+        self.timeline = Timeline(settings, self.limiter, frame_words, observer.frame_began)
+        self.state = WAITING
+        self.homed = self.parked = self.commanded_stop = self.wired_stop = False
+        self.fault = self.fault_axis = self.fault_detail = 0
+        self.local_source = False  # frames come from the box's own inputs, not from a host
+        self._settings = settings
+        self._observer = observer
+        self._pose = ints(MAX_AXES)
+        self.origin_pulses = settings.origin_pulses[:]  # as they were when homing began
+        self._connect_due = self._limits_due = True
+        self._following = self._braking = self._home_due = self._pose_due = self._rising = False
+        self._played = False
+        self._state_us = self._still_us = self._reset_left_us = 0
+        self._silent_ms = self._silent_us = 0
+        self._home_after_reset = False
+
+    def configure(self) -> None:
+        set_travel(self.timeline, self._settings, self.origin_pulses)
+        self._limits_due = True
+
+    def play(self, frame: Ints, local: bool = False) -> bool:
+        """Offer a frame. False only if the FIFO is full; in a state that does not play it is dropped."""
+        if not READY <= self.state <= PLAYING or local != self.local_source:
+            return True
+        if self.parked and self.timeline.busy:
+            self.interrupt()
+        if not self.timeline.accept(frame):
+            return False
+        self.state = PLAYING
+        self.parked = False
+        self._played = True
+        self._silent_ms = self._silent_us = 0
+        return True
+
+    def interrupt(self) -> None:
+        """Drop all queued motion and brake. The next frame is joined gently."""
+        self.timeline.clear()
+        self.timeline.join_next = self._braking = True
+        self._pose_due = self._rising = False
+
+    def set_commanded_stop(self, active: bool) -> None:
+        self._set_stop(active, self.wired_stop)
+
+    def set_wired_stop(self, active: bool) -> None:
+        if active != self.wired_stop:
+            self._set_stop(self.commanded_stop, active)
+
+    def request(self, reset: bool, home: bool) -> None:
+        """Clear a fault, home again, or both. A request that cannot be met now is not kept for later."""
+        home = home and not self.wired_stop
+        if self.state == FAULT:
+            if reset:
+                self.drives.clear_alarms()
+                self._reset_left_us = _RESET_PATIENCE_US
+                self._home_after_reset = home
+        elif home and READY <= self.state <= STOPPED:
+            self._home_due = True
+            self._enter(WAITING)
+
+    def trip(self, code: int, axis: int = 0, detail: int = 0) -> None:
+        """Latch a fault. Only the first cause is kept."""
+        if not self.fault:
+            self.fault, self.fault_axis, self.fault_detail = code, axis, detail
+            self._reset_left_us = 0
+            self._home_due = False
+            self._enter(HALTED if self.state == HALTED else FAULT)
+            self._observer.fault_latched(code)
+
+    def halt(self) -> None:
+        self._enter(HALTED)
+
+    def resume(self) -> None:
+        self._connect_due = True
+        self._enter(FAULT if self.fault else self._unfaulted_state())
+
+    def at_rest(self) -> bool:
+        return not (self._braking or self.limiter.moving or self.drives.moving)
+
+    def standstill(self) -> bool:
+        """Whether the loop may stall: nothing moves and nothing is about to."""
+        if self.state == PLAYING:
+            return self._still_us >= _STILL_STREAM_US
+        return self.at_rest() and not (self.state == HOMING or self.timeline.busy or self._pose_due)
+
+    def homing_step(self) -> int:
+        return RISING_STEP if self._rising else self.drives.homing_step
+
+    def tick(self) -> None:
+        drives, limiter = self.drives, self.limiter
+        if (drives.phase == servo.FOLLOWING) != self._following:
+            self._follow_drives()
+        if self._limits_due and not limiter.moving:
+            self._limits_due = False
+            limiter.configure()
+        if self._braking:
+            self._brake()
+        elif self.state == PLAYING or self.state == READY:
+            self._play()
+        else:
+            self._wait_or_recover()
+        drives.tick()
+        if not self.fault:
+            if drives.can.fault:
+                self.trip(drives.can.fault)
+            elif drives.fault and not self._connect_due:
+                self.trip(drives.fault, drives.fault_axis, drives.fault_detail)
+
+    def _enter(self, state: int) -> None:
+        self.interrupt()
+        self.state = state
+        self.parked = self._played = False
+        self._state_us = 0
+
+    def _unfaulted_state(self) -> int:
+        if self.commanded_stop or self.wired_stop:
+            return STOPPED
+        running = self.homed and self._following and not (self._connect_due or self._home_due)
+        return READY if running else WAITING
+
+    def _set_stop(self, commanded: bool, wired: bool) -> None:
+        changed = (commanded or wired) != (self.commanded_stop or self.wired_stop)
+        self.commanded_stop, self.wired_stop = commanded, wired
+        if changed and self.state < FAULT:
+            was_running = READY <= self.state <= PLAYING
+            self._home_due = False
+            self._enter(self._unfaulted_state())
+            self._pose_due = was_running and self._settings.stop_pose != STOP_AND_HOLD
+
+    def _follow_drives(self) -> None:
+        self._following = self.drives.phase == servo.FOLLOWING
+        self._rest()
+
+    def _rest(self) -> None:
+        self.limiter.rest()
+        self.timeline.rest_at(self.limiter.position)
+
+    def _brake(self) -> None:
+        drives = self.drives
+        self._state_us += self._settings.period_us
+        self._still_us = 0
+        if drives.phase == servo.HOMING:
+            drives.stop_homing()
+        elif self.limiter.moving:
+            self.limiter.brake()
+        elif not drives.moving:
+            self._braking = False
+            self._rest()
+            if self._pose_due:
+                self._pose_due = False
+                self._go_to_pose(self._settings.stop_pose, self._settings.stop_ms - self._state_us // 1000)
+            elif self.fault and not self._settings.hold_on_fault and drives.phase != servo.OFF:
+                drives.disable()
+            self._state_us = 0
+
+    def _go_to_pose(self, pose: int, duration_ms: int) -> None:
+        stop_pose(self._pose, self.limiter.position, pose, self._settings)
+        self.timeline.travel(self._pose, duration_ms, True)
+
+    def _follow_timeline(self) -> bool:
+        """True while there is motion left."""
+        timeline, limiter = self.timeline, self.limiter
+        active = timeline.busy or limiter.moving or limiter.limiting
+        timeline.tick()
+        if active:
+            limiter.follow(timeline.path.position, timeline.horizon.lowest, timeline.horizon.highest)
+        return active
+
+    def _play(self) -> None:
+        settings = self._settings
+        active = self._follow_timeline()
+        if self.limiter.moving:
+            self._still_us = 0
+        elif self._still_us < _STILL_STREAM_US:
+            self._still_us += settings.period_us
+        if not self._played:
+            return
+        self._silent_us += settings.period_us
+        if self._silent_us >= 10_000:
+            self._silent_ms = min(self._silent_ms + self._silent_us // 1000, 1 << 29)
+            self._silent_us %= 1000
+        if not active:
+            if self._silent_ms >= settings.play_timeout_ms:
+                self.state = READY
+            if self._silent_ms >= settings.park_after_ms > 0:
+                self.state = READY
+                self.parked = True
+                self._played = False
+                self.timeline.clear()
+                self._go_to_pose(STOP_AT_ORIGIN, settings.park_ms)
+
+    def _wait_or_recover(self) -> None:
+        if self.state == FAULT:
+            self._await_reset()
+        elif self._connect_due and self.state != HALTED:
+            self._connect_due = False
+            self.drives.connect()
+        elif self.state == STOPPED:
+            self._follow_timeline()
+        elif self.state == WAITING:
+            self._await_drives()
+        elif self.state == HOMING and self._following:
+            self._rise()
+
+    def _await_reset(self) -> None:
+        if self._reset_left_us > 0:
+            self._reset_left_us -= self._settings.period_us
+            if not self._observer.fault_cause():
+                self.fault = self.fault_axis = self.fault_detail = 0
+                self.resume()
+                self._home_due = self._home_after_reset and self.state == WAITING
+
+    def _await_drives(self) -> None:
+        drives = self.drives
+        if drives.phase == servo.STANDING or (self._following and self._home_due):
+            for axis in range(MAX_AXES):
+                self.origin_pulses[axis] = self._settings.origin_pulses[axis]
+            self.configure()
+            self.homed = self._home_due = self._following = False
+            self.state = HOMING
+            drives.start_homing()
+        elif self._following:
+            self.state = READY if self.homed else HOMING
+
+    def _rise(self) -> None:
+        settings, position = self._settings, self.limiter.position
+        if not self._rising:
+            self._rising = True
+            farthest = 0
+            for axis in range(settings.axis_count):
+                self._pose[axis] = 0
+                farthest = max(farthest, min(abs(position[axis]), 1 << 27))
+            # One rpm is a sixth of a pulse a millisecond.
+            self.timeline.travel(self._pose, farthest * 6 // settings.rise_speed_rpm + 1, False)
+        if self._follow_timeline():
+            return
+        self._state_us += settings.period_us
+        for axis in range(settings.axis_count):
+            error = self.drives.feedback[servo.POSITION + axis] - position[axis]
+            if abs(error) > settings.homing_tolerance_pulses:
+                if self._state_us > _SETTLE_PATIENCE_US:
+                    self.trip(faults.HOMING_FAILED, axis + 1)
+                return
+        self.homed = True
+        self.timeline.clear()
+        self.timeline.join_next = self._rising = False
+        self.state = READY

@@ -1,0 +1,53 @@
+"""`openmbox sim`."""
+
+import contextlib
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from openmbox.errors import OpenmboxError
+
+
+def _say(line: str) -> None:
+    with contextlib.suppress(BrokenPipeError):  # a script may stop reading once it has seen "ready"
+        print(line, flush=True)
+
+
+def sim(
+    bind: Annotated[str, typer.Option(help="Address to listen on. On loopback it sends nowhere else.")] = (
+        "127.0.0.1"
+    ),
+    port: Annotated[int, typer.Option(min=0, max=65535, help="UDP port; 0 picks a free one.")] = 7408,
+    axes: Annotated[int | None, typer.Option(min=1, max=12, help="Default: the saved count, or 6.")] = None,
+    state_dir: Annotated[Path | None, typer.Option(help="Folder that keeps the saved parameters.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="An unsaved parameter; repeatable."),
+    ] = None,
+    can_log: Annotated[
+        Path | None, typer.Option(help="Log CAN frames: .log, .asc, .blf, .csv, .trc.")
+    ] = None,
+    trace: Annotated[Path | None, typer.Option(help="CSV of commands and positions, a row a tick.")] = None,
+    can_interface: Annotated[str | None, typer.Option(help="A python-can adapter: REAL drives move.")] = None,
+    can_channel: Annotated[str | None, typer.Option(help="The adapter's channel, such as can0.")] = None,
+) -> None:
+    """Run the controller on this PC, with a simulated platform or with real drives on a CAN adapter."""
+    from openmbox.sim.simulator import SimOptions, Simulator
+
+    if can_channel and not can_interface:
+        raise OpenmboxError("--can-channel needs --can-interface")
+    settings = [f"axis_count={axes}"] if axes else []
+    options = SimOptions(
+        bind, port, state_dir, settings + (assignments or []), can_log, trace, can_interface, can_channel
+    )
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    Simulator(options, _say).run(stop)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sim)
