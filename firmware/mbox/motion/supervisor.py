@@ -27,6 +27,17 @@ if TYPE_CHECKING:
         def fault_latched(self, code: int) -> None: ...
         def frame_began(self, frame: Ints) -> None: ...
 
+    class Shaper(Protocol):
+        """Between the timeline and the limiter, while playing. It keeps its three arrays within the travel."""
+
+        position: Ints
+        lowest: Ints
+        highest: Ints
+
+        def rest_at(self, position: Ints) -> None: ...
+        def shape(self, timeline: Timeline) -> bool:
+            """Once a tick. True while it has motion of its own left."""
+
 
 WAITING = const(0)
 HOMING = const(1)
@@ -54,6 +65,8 @@ class Supervisor:
         self.homed = self.parked = self.commanded_stop = self.wired_stop = False
         self.fault = self.fault_axis = self.fault_detail = 0
         self.local_source = False  # frames come from the box's own inputs, not from a host
+        self.start_delay_ms = 0  # before the first homing
+        self.shaper: Shaper | None = None
         self._settings = settings
         self._observer = observer
         self._pose = ints(MAX_AXES)
@@ -73,8 +86,10 @@ class Supervisor:
         """Offer a frame. False only if the FIFO is full; in a state that does not play it is dropped."""
         if not READY <= self.state <= PLAYING or local != self.local_source:
             return True
-        if self.parked and self.timeline.busy:
+        if self.parked:
+            moving = self._pose_due or self.timeline.busy
             self.interrupt()
+            self.timeline.join_next = moving
         if not self.timeline.accept(frame):
             return False
         self.state = PLAYING
@@ -88,6 +103,12 @@ class Supervisor:
         self.timeline.clear()
         self.timeline.join_next = self._braking = True
         self._pose_due = self._rising = False
+
+    def park(self) -> None:
+        """Go gently to the origin without homing, if ready or playing."""
+        if READY <= self.state <= PLAYING:
+            self._enter(READY)
+            self.parked = self._pose_due = True
 
     def set_commanded_stop(self, active: bool) -> None:
         self._set_stop(active, self.wired_stop)
@@ -184,6 +205,8 @@ class Supervisor:
     def _rest(self) -> None:
         self.limiter.rest()
         self.timeline.rest_at(self.limiter.position)
+        if self.shaper:
+            self.shaper.rest_at(self.limiter.position)
 
     def _brake(self) -> None:
         drives = self.drives
@@ -198,21 +221,30 @@ class Supervisor:
             self._rest()
             if self._pose_due:
                 self._pose_due = False
-                self._go_to_pose(self._settings.stop_pose, self._settings.stop_ms - self._state_us // 1000)
+                self._go_to_pose()
             elif self.fault and not self._settings.hold_on_fault and drives.phase != servo.OFF:
                 drives.disable()
             self._state_us = 0
 
-    def _go_to_pose(self, pose: int, duration_ms: int) -> None:
-        stop_pose(self._pose, self.limiter.position, pose, self._settings)
-        self.timeline.travel(self._pose, duration_ms, True)
+    def _go_to_pose(self) -> None:
+        settings = self._settings
+        stop_pose(
+            self._pose, self.limiter.position, STOP_AT_ORIGIN if self.parked else settings.stop_pose, settings
+        )
+        duration_ms = settings.park_ms if self.parked else settings.stop_ms
+        self.timeline.travel(self._pose, duration_ms - self._state_us // 1000, True)
 
     def _follow_timeline(self) -> bool:
         """True while there is motion left."""
         timeline, limiter = self.timeline, self.limiter
         active = timeline.busy or limiter.moving or limiter.limiting
         timeline.tick()
-        if active:
+        shaper = self.shaper
+        if shaper and READY <= self.state <= PLAYING:
+            active |= shaper.shape(timeline)
+            if active:
+                limiter.follow(shaper.position, shaper.lowest, shaper.highest)
+        elif active:
             limiter.follow(timeline.path.position, timeline.horizon.lowest, timeline.horizon.highest)
         return active
 
@@ -233,11 +265,7 @@ class Supervisor:
             if self._silent_ms >= settings.play_timeout_ms:
                 self.state = READY
             if self._silent_ms >= settings.park_after_ms > 0:
-                self.state = READY
-                self.parked = True
-                self._played = False
-                self.timeline.clear()
-                self._go_to_pose(STOP_AT_ORIGIN, settings.park_ms)
+                self.park()
 
     def _wait_or_recover(self) -> None:
         if self.state == FAULT:
@@ -262,7 +290,9 @@ class Supervisor:
 
     def _await_drives(self) -> None:
         drives = self.drives
-        if drives.phase == servo.STANDING or (self._following and self._home_due):
+        if self.start_delay_ms > 0:
+            self.start_delay_ms -= self._settings.period_us // 1000
+        elif drives.phase == servo.STANDING or (self._following and self._home_due):
             for axis in range(MAX_AXES):
                 self.origin_pulses[axis] = self._settings.origin_pulses[axis]
             self.configure()
