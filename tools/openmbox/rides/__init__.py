@@ -1,0 +1,1 @@
+"""Rides: reading, checking and playing them."""
