@@ -1,0 +1,118 @@
+"""Put a backup on a box: plan and validate first, then write, then read back."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from openmbox.backup import Backup, is_stop_command
+from openmbox.client.base import Client
+from openmbox.client.errors import NotReadyError
+from openmbox.client.status import State
+from openmbox.errors import OpenmboxError
+from openmbox.registers import Register
+
+_WORDS_PER_WRITE = 16
+
+# By register name: the changes that an owner must see before agreeing.
+_CAUTIONS = {
+    "quick_stop|din_invert": "changes the wired stop; if that starts or ends a stop, the platform may move",
+    "quick_stop_method": "a stopped platform may move to the new pose",
+    "analogue_control": "the platform may move at once, with the analogue inputs",
+    "park_after": "the platform may move to its origin by itself",
+    "stroke|pulses_per_mm": "changes the travel limit; a platform outside it may move",
+    r"(ext_)?dout(\d+_source|_invert|_initial|_safe)|dac\d_.*": "an output may switch on",
+    r"(axis\d+_)?origin_offset|reversed_axes|rotary_axes": "the next homing ends somewhere else",
+    r"ip_.|(send|receive)_port|subnet_bits|dialect": "changes how the box is reached, after a restart",
+    r"pass_code|allowed_host_\d": "the box may stop obeying this computer and the host software",
+}
+# These can cut the connection, so they go last, after the rest has been read back.
+_ACCESS = re.compile(r"pass_code|allowed_host_\d|host_(send|receive)_port|reply_to_host_port")
+
+
+@dataclass(frozen=True)
+class Change:
+    register: Register
+    old: int
+    new: int
+
+    @property
+    def caution(self) -> str:
+        name = self.register.name
+        if name == "quick_stop" and self.old < 0:
+            return f"DISARMS the wired stop on input {-self.old}; if it is pressed, the platform may move"
+        if name == "origin_offset" and self.new < 0:
+            return "uses each axis's own origin offset, which a backup from an original does not hold"
+        return next((text for pattern, text in _CAUTIONS.items() if re.fullmatch(pattern, name)), "")
+
+
+@dataclass(frozen=True)
+class RestorePlan:
+    backup: Backup
+    changes: list[Change]
+    values: dict[Register, int]
+    """What will be saved. Unchanged values are too, since the box may hold them only until a restart."""
+    skipped: list[Register]
+    """Extensions, which an original does not have."""
+
+
+def plan_restore(client: Client, backup: Backup) -> RestorePlan:
+    """Reads and validates; writes nothing."""
+    if backup.dialect != client.dialect:
+        raise OpenmboxError(f"this backup is for --dialect {backup.dialect}, not {client.dialect}")
+    status = client.status()
+    if status.moving or status.state in (State.PLAYING, State.HOMING):
+        raise NotReadyError("cannot restore while the platform is moving or playing")
+    skipped = [r for r in backup.values if r.extension and not status.identity.is_openmbox]
+    changes, values = [], {}
+    for register, old in client.get_many(r for r in backup.values if r not in skipped).items():
+        try:
+            new = register.decode(register.encode(backup.values[register]))
+        except OpenmboxError:
+            if backup.values[register] == old:
+                continue  # an original may hold a value that its manual does not list
+            raise
+        if is_stop_command(register, old) and new:
+            raise NotReadyError(
+                "writing Fn090 would end the stop that is in force; release the platform first"
+            )
+        # Saving a 0 here could end a stop, or disarm a saved wired stop that an unsaved 0 hides.
+        if register.name == "quick_stop" and new == 0 <= old:
+            continue
+        values[register] = new
+        if new != old:
+            changes.append(Change(register, old, new))
+    return RestorePlan(backup, changes, values, skipped)
+
+
+def apply_restore(client: Client, plan: RestorePlan) -> None:
+    if plan_restore(client, plan.backup) != plan:
+        raise OpenmboxError("the box's settings have changed meanwhile; nothing was written")
+    # A wired stop is armed only once the inputs have their final sense.
+    stages: list[dict[Register, int]] = [{}, {}, {}]
+    for register, value in plan.values.items():
+        stages[2 if _ACCESS.fullmatch(register.name) else register.name == "quick_stop"][register] = value
+    try:
+        for stage in stages:
+            for first, words in _runs(stage):
+                client.write_words(first.bank, first.address, words, save=True)
+            for register, value in client.get_many(stage).items():
+                if value != stage[register]:
+                    raise OpenmboxError(f"{register.label} reads back {value}, not {stage[register]}")
+    except OpenmboxError as error:
+        raise OpenmboxError(f"the restore is incomplete: {error}") from error
+
+
+def _runs(values: dict[Register, int]) -> Iterator[tuple[Register, list[int]]]:
+    """Neighbouring registers, each run under its first."""
+    pending = sorted(values, key=lambda register: (register.bank.prefix, register.address), reverse=True)
+    while pending:
+        first = pending.pop()
+        words = first.encode(values[first])
+        while (
+            pending
+            and len(words) < _WORDS_PER_WRITE
+            and (pending[-1].bank, pending[-1].address) == (first.bank, first.address + len(words))
+        ):
+            register = pending.pop()
+            words += register.encode(values[register])
+        yield first, words
