@@ -1,0 +1,161 @@
+"""CanReg frames in and out of the CAN queues.
+
+Every drive replies under the same identifier, and two replies begun together would destroy each
+other. So one request is out at a time, and the setpoints of a tick ask for no reply.
+"""
+
+from mbox.can_queue import CanQueue
+from mbox.compat import Ints, const, micropython, ptr8, ptr16, ptr32
+from mbox.settings import Settings
+
+ANSWERED = const(1)
+REFUSED = const(2)
+FRAME_BITS = const(135)  # eight bytes, with worst-case stuffing
+
+# The slot layout of mbox.can_queue, as constants that viper can inline.
+_SLOT_BYTES = const(16)
+_ID_AT = const(1)
+_LENGTH_AT = const(5)
+_DATA_AT = const(6)
+
+_TO_DRIVE = const(0x100)
+_TO_HOST = const(0x100)  # without the priority bits
+_READ_TWO = const(0x0D)
+_FIRST_WRITE = const(0x1E)
+_POSITION = const(0x3C)
+_QUIET_POSITION = const(0x5A)
+_FAULT_REPORT = const(0xD2)
+
+_SLOWEST_RPM = const(30)  # mode 6: a drive that is behind must still arrive
+_FASTEST_RPM = const(6000)
+
+
+class Link:
+    def __init__(self, outbox: CanQueue, inbox: CanQueue, settings: Settings, target: Ints) -> None:
+        self.first = self.second = 0  # the values in the last reply
+        self.reporter = 0  # the node of a fault report; the reader zeroes it
+        self._outbox = outbox
+        self._inbox = inbox
+        self._nodes = settings.node
+        self._target = target
+        self._expected = -1  # node << 16 | function << 8 | address, or -1
+        self._period_us = settings.period_us
+        self._period_ms = (settings.period_us + 999) // 1000
+        # Step to rpm, times 1024, and a sixteenth faster so that a lost frame is made up. 0 in mode 4.
+        self._rpm_scale = 6000 * 1088 // settings.period_us if settings.canreg_speed_argument else 0
+
+    def argument(self, pulses: int, ticks: int) -> int:
+        """The argument of a position command that is to cover `pulses` in `ticks`."""
+        if not self._rpm_scale:
+            return (ticks * self._period_us + 999) // 1000
+        return min(_FASTEST_RPM, max(_SLOWEST_RPM, min(pulses // ticks, 0xFFFF) * self._rpm_scale >> 10))
+
+    @micropython.viper
+    def request(self, axis: int, function: int, address: int, value: int) -> int:
+        """Stage a request, and return the bus bits of the exchange.
+
+        A position command takes the axis's target, and `value` as its argument.
+        """
+        node = ptr32(self._nodes)[axis]
+        length = 4 if function < _FIRST_WRITE else 6 if function < _POSITION else 8
+        at = int(self._outbox.claim(_TO_DRIVE + node, length))
+        self._expected = node << 16 | function << 8 | address
+        if at < 0:
+            return 0
+        slots = ptr8(self._outbox.slots)
+        low = 0
+        if length == 8:
+            target = ptr16(self._target)
+            address = value
+            value = target[3 * axis]
+            low = target[3 * axis + 1]
+        slots[at + 1] = function
+        slots[at + 2] = address >> 8
+        slots[at + 3] = address & 0xFF
+        slots[at + 4] = (value >> 8) & 0xFF
+        slots[at + 5] = value & 0xFF
+        slots[at + 6] = low >> 8
+        slots[at + 7] = low & 0xFF
+        return 55 + 10 * length + FRAME_BITS
+
+    @micropython.viper
+    def stream(self, axis_count: int, skipped: int) -> int:
+        """Stage the target of each axis that is not in the mask `skipped`, and return the bus bits."""
+        outbox = self._outbox
+        slots = ptr8(outbox.slots)
+        head = int(outbox.head)
+        tail = int(outbox.tail)
+        mask = int(outbox.mask)
+        nodes = ptr32(self._nodes)
+        target = ptr16(self._target)
+        rpm_scale = int(self._rpm_scale)
+        argument = int(self._period_ms)
+        bits = 0
+        for axis in range(axis_count):
+            if (skipped >> axis) & 1 or (head + _SLOT_BYTES) & mask == tail:
+                continue
+            if rpm_scale:
+                argument = (target[3 * axis + 2] * rpm_scale) >> 10
+                if argument < _SLOWEST_RPM:
+                    argument = _SLOWEST_RPM
+                if argument > _FASTEST_RPM:
+                    argument = _FASTEST_RPM
+            can_id = _TO_DRIVE + nodes[axis]
+            slots[head + _ID_AT] = can_id >> 3
+            slots[head + _ID_AT + 1] = (can_id & 7) << 5
+            slots[head + _LENGTH_AT] = 8
+            at = head + _DATA_AT
+            slots[at] = 0
+            slots[at + 1] = _QUIET_POSITION
+            slots[at + 2] = argument >> 8
+            slots[at + 3] = argument & 0xFF
+            half = target[3 * axis]
+            slots[at + 4] = half >> 8
+            slots[at + 5] = half & 0xFF
+            half = target[3 * axis + 1]
+            slots[at + 6] = half >> 8
+            slots[at + 7] = half & 0xFF
+            head = (head + _SLOT_BYTES) & mask
+            bits += FRAME_BITS
+        outbox.head = head
+        return bits
+
+    def forget(self) -> None:
+        """Stop waiting for the reply."""
+        self._expected = -1
+
+    @micropython.viper
+    def receive(self) -> int:
+        """Empty the inbox. Returns ANSWERED or REFUSED if it held the awaited reply, else 0."""
+        inbox = self._inbox
+        slots = ptr8(inbox.slots)
+        slot = int(inbox.tail)
+        end = int(inbox.released)
+        outcome = 0
+        while slot != end:
+            station = (slots[slot + _ID_AT] << 3 | slots[slot + _ID_AT + 1] >> 5) & 0x1FF
+            length = slots[slot + _LENGTH_AT]
+            at = slot + _DATA_AT
+            slot = (slot + _SLOT_BYTES) & int(inbox.mask)
+            function = slots[at + 1]
+            if length >= 2 and station < _TO_HOST and function == _FAULT_REPORT:
+                self.reporter = station
+            expected = int(self._expected)
+            if length < 2 or station != _TO_HOST or slots[at] != expected >> 16:
+                continue
+            asked = (expected >> 8) & 0xFF
+            about_ours = asked >= _POSITION or (
+                length >= 4 and (slots[at + 2] << 8 | slots[at + 3]) == expected & 0xFF
+            )
+            needed = 8 if asked == _READ_TWO else 6 if asked < _FIRST_WRITE else 2
+            if function == 0 or asked == _QUIET_POSITION or (function == asked + 2 and about_ours):
+                outcome = REFUSED
+            elif function == asked + 1 and about_ours and length >= needed:
+                outcome = ANSWERED
+                self.first = slots[at + 4] << 8 | slots[at + 5]
+                self.second = slots[at + 6] << 8 | slots[at + 7]
+            else:
+                continue
+            self._expected = -1
+        inbox.tail = slot
+        return outcome
