@@ -183,7 +183,7 @@ def test_an_extension_is_not_written_to_an_original(box, client):
 
 
 def test_limits(box, client):
-    assert (client.limits().axes[0].lowest, client.limits().axes[0].highest) == (-50000, None)
+    assert (client.limits().axes[0].lowest, client.limits().axes[0].highest) == (-45000, None)
     box.fn[0xC0] = 1500
     axis = client.limits().axes[5]
     # 150 mm at 2000 pulses; 3000 rpm at 10000 pulses a turn, reached in 50 ms.

@@ -1,12 +1,13 @@
 """Put a backup on a box: plan and validate first, then write, then read back."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from openmbox.backup import Backup, is_stop_command
 from openmbox.client.base import Client
-from openmbox.client.errors import NotReadyError
+from openmbox.client.errors import NotReadyError, RefusedError
 from openmbox.client.status import State
 from openmbox.errors import OpenmboxError
 from openmbox.registers import Register
@@ -25,6 +26,7 @@ _CAUTIONS = {
     r"ip_.|(send|receive)_port|subnet_bits|dialect": "changes how the box is reached, after a restart",
     r"pass_code|allowed_host_\d": "the box may stop obeying this computer and the host software",
 }
+_BUS = re.compile("can_bitrate|axis_count|control_rate")
 # These can cut the connection, so they go last, after the rest has been read back.
 _ACCESS = re.compile(r"pass_code|allowed_host_\d|host_(send|receive)_port|reply_to_host_port")
 
@@ -87,19 +89,48 @@ def plan_restore(client: Client, backup: Backup) -> RestorePlan:
 def apply_restore(client: Client, plan: RestorePlan) -> None:
     if plan_restore(client, plan.backup) != plan:
         raise OpenmboxError("the box's settings have changed meanwhile; nothing was written")
-    # A wired stop is armed only once the inputs have their final sense.
-    stages: list[dict[Register, int]] = [{}, {}, {}]
+    bus, plain, stop, access = stages = [dict[Register, int]() for _ in range(4)]
     for register, value in plan.values.items():
-        stages[2 if _ACCESS.fullmatch(register.name) else register.name == "quick_stop"][register] = value
+        if _BUS.fullmatch(register.name):
+            bus[register] = value
+        elif _ACCESS.fullmatch(register.name):
+            access[register] = value
+        else:
+            # A wired stop is armed only once the inputs have their final sense.
+            (stop if register.name == "quick_stop" else plain)[register] = value
+    _write_bus_settings(client, bus, plan.changes)
     try:
         for stage in stages:
-            for first, words in _runs(stage):
-                client.write_words(first.bank, first.address, words, save=True)
+            if stage is not bus:
+                _write(client, stage)
             for register, value in client.get_many(stage).items():
                 if value != stage[register]:
                     raise OpenmboxError(f"{register.label} reads back {value}, not {stage[register]}")
     except OpenmboxError as error:
         raise OpenmboxError(f"the restore is incomplete: {error}") from error
+
+
+def _write(client: Client, values: dict[Register, int]) -> None:
+    for first, words in _runs(values):
+        client.write_words(first.bank, first.address, words, save=True)
+
+
+def _write_bus_settings(client: Client, bus: dict[Register, int], changes: list[Change]) -> None:
+    """Only the box knows what its CAN bus can carry, and it judges each write against the other settings."""
+    bitrate = {register: value for register, value in bus.items() if register.name == "can_bitrate"}
+    load = {register: value for register, value in bus.items() if register not in bitrate}
+    for first, second in ((bitrate, load), (load, bitrate)):
+        try:
+            _write(client, first)
+            _write(client, second)
+            return
+        except RefusedError as error:
+            refusal = error
+            with contextlib.suppress(RefusedError):
+                _write(
+                    client, {change.register: change.old for change in changes if change.register in first}
+                )
+    raise RefusedError(f"{refusal}; nothing was changed")
 
 
 def _runs(values: dict[Register, int]) -> Iterator[tuple[Register, list[int]]]:

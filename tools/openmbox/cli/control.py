@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import math
 import threading
-import time
 from collections.abc import Iterator
 from typing import Annotated
 
@@ -30,7 +29,8 @@ from openmbox.errors import OpenmboxError
 from openmbox.recording import ticks
 
 _POLL_S = 0.05
-_REACTION_S = 0.5  # by when a box shows the effect of a command
+_FAULT_WAIT_S = 1.0  # drives get half of this to clear their alarms
+_DRIVES_WAIT_S = 15
 _LONGEST_HOMING_S = 600
 _WIRED_STOP_NOTE = (
     "An original MBOX forgets a wired stop (Fn090 = -n) when it is stopped this way. "
@@ -195,15 +195,15 @@ def home(
         if not (wait and client.identify().is_openmbox):
             typer.echo("homing")
             return
-        begun = False
         for elapsed_s in ticks(_POLL_S, _LONGEST_HOMING_S):
             if interrupted.is_set():
                 client.stop()
                 typer.echo("stopped while homing", err=True)
                 raise typer.Exit(INTERRUPTED)
             found = client.status()
-            begun |= found.state is State.HOMING
-            if found.state is not State.HOMING and (begun or (elapsed_s > _REACTION_S and not found.moving)):
+            if found.state is not State.HOMING and (
+                found.state is not State.WAITING or elapsed_s > _DRIVES_WAIT_S
+            ):
                 break
         if found.obstacle:
             raise NotReadyError(f"homing did not finish: {found.obstacle}")
@@ -214,8 +214,9 @@ def clear_fault(target: Target) -> None:
     """Leave a fault whose cause has gone. The platform may home again."""
     with target.connect() as client:
         client.clear_fault()
-        time.sleep(_REACTION_S)  # a fault whose cause remains may take this long to come back
-        found = client.status()
+        for _ in ticks(_POLL_S, _FAULT_WAIT_S):
+            if (found := client.status()).state is not State.FAULT:
+                break
     if found.state is State.FAULT:
         raise NotReadyError(f"the fault remains: {found.fault_text}")
     typer.echo(f"no fault; state: {found.state}")

@@ -14,6 +14,8 @@ from openmbox.client.status import Identity, Limits, Report, Status
 from openmbox.errors import OpenmboxError
 from openmbox.registers import Bank, Catalogue, Register
 
+OUTPUTS_PER_WORD = 12
+
 # The most that an original is known to put in one datagram (a report).
 _WORDS_PER_REQUEST = 32
 # A box answers a saved write, and some commands, only after its flash has been written.
@@ -41,6 +43,9 @@ class Client(abc.ABC):
     parameter_banks: ClassVar[Sequence[Bank]]
     frame_sizes: ClassVar[Sequence[int]]
     """The numbers of axes that a frame can carry."""
+    _output_words: ClassVar[
+        Sequence[tuple[str, str]]
+    ]  # the register that shows each, and the one that sets it
 
     def __init__(self, link: Link) -> None:
         self._link = link
@@ -137,6 +142,15 @@ class Client(abc.ABC):
             if report := self._parse_report(self._link.next_report(timeout_s)):
                 yield report
 
+    def switch_output(self, number: int, on: bool) -> None:
+        """Switch one output, from 1, and leave the others. The next frame may switch it back."""
+        count = self.identify().output_count
+        if not 1 <= number <= count:
+            raise OpenmboxError(f"the outputs are 1..{count}, not {number}")
+        word, bit = divmod(number - 1, OUTPUTS_PER_WORD)
+        shown, control = self._output_words[word]
+        self._write(control, self.get(shown) & ~(1 << bit) | on << bit)
+
     @abc.abstractmethod
     def identify(self) -> Identity:
         """What kind of box this is. Also finds the port that it answers to."""
@@ -205,6 +219,10 @@ class Client(abc.ABC):
             # An original may refuse the undefined addresses in between.
             return self._read_span(span[: len(span) // 2]) | self._read_span(span[len(span) // 2 :])
         return {register: register.decode(words[register.address - start :]) for register in span}
+
+    def _write(self, name: str, value: int) -> None:
+        register = self.catalogue.find(name)
+        self.write_words(register.bank, register.address, register.encode(value))
 
     def _by_name(self, names: Iterable[str]) -> dict[str, int]:
         return {register.name: value for register, value in self.get_many(names).items()}

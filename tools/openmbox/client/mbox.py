@@ -1,7 +1,7 @@
 """The MBOX dialect, as an openmbox board and an original speak it."""
 
 from openmbox.client import packets
-from openmbox.client.base import Client
+from openmbox.client.base import OUTPUTS_PER_WORD, Client
 from openmbox.client.errors import NotReadyError, RefusedError
 from openmbox.client.link import Link
 from openmbox.client.packets import Frame, Packet
@@ -23,8 +23,10 @@ PRODUCT_ID = 0x4F4D
 STILL_RPM = 5  # a drive that holds its position reports a little speed
 
 _ORIGINAL_AXES = 6
+_INPUTS = 8
 _RAMP_RPM = 3000  # Fn 186 is the time from rest to this speed
 _LONGEST_FRAME_MS = 3000
+_CLEARANCE_PULSES = 5000  # that the firmware keeps above the hard stop
 
 _STATES = tuple(State)[:-1]  # in the order of Dn 3E
 _MOVING, _STOP_BY_COMMAND, _STOP_BY_INPUT = 1 << 2, 1 << 3, 1 << 4  # Dn 41
@@ -52,6 +54,7 @@ class MboxClient(Client):
     catalogue = MBOX
     parameter_banks = (FN,)
     frame_sizes = (3, 6, 10)
+    _output_words = (("dout_newest", "dout_control"), ("ext_dout_newest", "ext_dout_control"))
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -65,8 +68,8 @@ class MboxClient(Client):
             words = {"product_id": 0}
         if words["product_id"] == PRODUCT_ID:
             text = f"{version // 10000}.{version // 100 % 100}.{version % 100}"
-            return Identity("openmbox", True, text, words["active_axes"])
-        return Identity("MBOX", False, str(version), _ORIGINAL_AXES)
+            return Identity("openmbox", True, text, words["active_axes"], _INPUTS, 2 * OUTPUTS_PER_WORD)
+        return Identity("MBOX", False, str(version), _ORIGINAL_AXES, _INPUTS, OUTPUTS_PER_WORD)
 
     def status(self) -> Status:
         identity = self.identify()
@@ -142,10 +145,6 @@ class MboxClient(Client):
     def outputs_off(self) -> None:
         self.write_words(CN, MBOX.find("dout_control").address, [0, 0, 0, 0])
 
-    def _write(self, name: str, value: int) -> None:
-        register = MBOX.find(name)
-        self.write_words(register.bank, register.address, register.encode(value))
-
     def _infer_state(self, words: dict[str, int], axes: tuple[AxisStatus, ...]) -> tuple[State, int]:
         """For an original, from the registers whose meaning is published."""
         quick_stop = self.get("quick_stop")
@@ -213,4 +212,4 @@ def _axis_limits(settings: dict[str, int], number: int) -> AxisLimits:
     if settings["stroke"]:
         return AxisLimits(0, settings["stroke"] * settings["pulses_per_mm"] // 10, speed, acceleration)
     offset = settings["origin_offset" if settings["origin_offset"] >= 0 else f"axis{number}_origin_offset"]
-    return AxisLimits(-100 * offset, None, speed, acceleration)
+    return AxisLimits(min(0, _CLEARANCE_PULSES - 100 * offset), None, speed, acceleration)

@@ -26,6 +26,9 @@ class Identity:
     version: str
     axis_count: int
     """An original MBOX does not tell, and is taken to have six."""
+    input_count: int
+    output_count: int
+    """The outputs that can be read back. From 13 on they are the extension outputs."""
 
 
 @dataclass(frozen=True)
