@@ -16,12 +16,20 @@ _DRIVE_PROTOCOL = const(0x183)
 
 
 def make_dialect(registers: Registers, settings: Settings) -> Dialect:
+    if registers.values[_DIALECT]:
+        from mbox.protocol.imax import ImaxDialect
+
+        return ImaxDialect(registers, settings)
     from mbox.protocol.mbox import MboxDialect
 
     return MboxDialect(registers, settings)
 
 
 def drives_class(registers: Registers) -> "type[Drives]":
+    if registers.values[_DRIVE_PROTOCOL]:
+        from mbox.servo.cia402 import Cia402Drives
+
+        return Cia402Drives
     from mbox.servo.canreg import CanRegDrives
 
     return CanRegDrives

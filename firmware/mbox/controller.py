@@ -77,7 +77,7 @@ class Controller:
         self._chore_elapsed_us = self._unchored_us = 0
         self._request_length = -1
         self._reply_length = 0
-        self._planned = self._chore_turn = self._heap_locked = self._relock = False
+        self._planned = self._chore_turn = self._chore_again = self._heap_locked = self._relock = False
         self._deadline_us = 0
         self._restart_schedule()
         cause = self.saver.fault() or (faults.BAD_SETTINGS if self.settings_problem else 0)
@@ -170,9 +170,7 @@ class Controller:
             self._chore_turn = True
             self._request_length = self.network.receive()
         elif self._chores_left:
-            self._chore_turn = False
-            self._chores_left -= 1
-            self._chores[self._chores_left](self._chore_elapsed_us)
+            self._do_chore()
         else:
             return until_us
         return 0
@@ -234,6 +232,14 @@ class Controller:
         can.pump()
         if can.inbox.tail != can.inbox.released and not self._planned:
             self.supervisor.drives.listen()
+
+    def _do_chore(self) -> None:
+        elapsed_us = 0 if self._chore_again else self._chore_elapsed_us
+        self._chore_turn = self._chore_again = False
+        self._chores_left -= 1
+        if self._chores[self._chores_left](elapsed_us) is True:
+            self._chore_again = True
+            self._chores_left += 1
 
     def _configure_step(self) -> None:
         """Apply changed parameters, one short step at a time."""

@@ -7,8 +7,11 @@ class Part:
     def sense(self) -> None:
         """Just before each tick is planned. Only for what the tick needs, such as a stop input."""
 
-    def chore(self, elapsed_us: int) -> None:
-        """About once a tick, in the loop's spare time. `elapsed_us` is the time since the last call."""
+    def chore(self, elapsed_us: int) -> object:
+        """About once a tick, in the loop's spare time. `elapsed_us` is the time since the last call.
+
+        Return True to be called again in the loop's next spare step, to take a long job in slices.
+        """
 
     def configure(self) -> None:
         """When the part is added, and after any parameter changes."""

@@ -13,6 +13,7 @@ from mbox.settings import Settings
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mbox.controller import Controller
+    from mbox.io.kit import Kit
 
 FUNCTION_AT = const(4)
 CHANNEL_AT = const(6)
@@ -67,6 +68,12 @@ class Dialect(Part):
 
     def wired_stop(self, inputs: int) -> bool:
         return inputs & self.controller.commands.stop_inputs != 0
+
+    def io_kit(self) -> "Kit":
+        """Makes the I/O parts. A dialect with other rules for them returns a subclass."""
+        from mbox.io.kit import Kit
+
+        return Kit(self.controller)
 
     def forget_time(self) -> None:
         """Absolute time starts again from 0."""
