@@ -14,13 +14,12 @@ from openmbox.client.status import Limits, State, Status
 from openmbox.errors import OpenmboxError
 from openmbox.rides.check import Inspection, pulses_per_unit
 from openmbox.rides.ride import Ride, RideError
-from openmbox.rides.stream import FRAME_MS, Stream
+from openmbox.rides.stream import FRAME_MS, SAME_PLACE_PULSES, Stream
 from openmbox.rides.track import Glide, RideTrack, Track
 
 _RAMP_FRAMES = 40  # to start or stop in the middle of a motion
 _PROGRESS_FRAMES = 10
 _RESTING_PULSES_PER_S = 10000  # 5 mm/s on the usual cylinder
-_SAME_PLACE_PULSES = 500
 _QUIET_WAIT_S = 1.5  # longer than a box stays "playing" after its last frame
 _SETTLE_WAIT_S = 5.0
 _POLL_S = 0.03
@@ -106,7 +105,7 @@ class Player:
         track = RideTrack(points, inspection.summary.duration_s * 1000, ride.axes, scales, start)
         first_pose, _ = track.at(0)
         if all(
-            abs(here - axis.command) <= _SAME_PLACE_PULSES
+            abs(here - axis.command) <= SAME_PLACE_PULSES
             for here, axis in zip(start, status.axes, strict=True)
         ):
             self._follow(stream, Phase.LEADING_IN, Glide(start, first_pose, limits, self._lead_ms))
@@ -172,8 +171,13 @@ class Player:
     def _wait_until_settled(self, stream: Stream) -> None:
         stream.rest()
         deadline = time.monotonic() + _SETTLE_WAIT_S
-        while time.monotonic() < deadline and ((status := stream.look()).moving or status.fifo_depth > 0):
+        while time.monotonic() < deadline:
+            status = stream.look()
+            if not status.moving and status.fifo_depth <= 0 and stream.has_arrived(status):
+                return
             time.sleep(_POLL_S)
+        if status.identity.is_openmbox:
+            raise NotReadyError("the platform did not follow: another host or the analogue inputs control it")
 
 
 def _is_moving(speeds: Sequence[float], scales: Sequence[float]) -> bool:

@@ -15,6 +15,7 @@ from openmbox.client.status import Status
 from openmbox.errors import OpenmboxError
 
 FRAME_MS = 10
+SAME_PLACE_PULSES = 500
 
 _WATCH_S = 0.1
 # A shorter delay is made up for. After a longer one the ride goes on from where it was, since a
@@ -77,6 +78,13 @@ class Stream:
             self._wait_for_turn()
         for exchange in self._unanswered:
             self._client.taken(exchange)
+
+    def has_arrived(self, status: Status) -> bool:
+        """Whether the setpoints are at the last frame's targets. An original's cannot be relied on."""
+        pairs = zip(self._pose[: self._size], status.axes, strict=False)
+        return not status.identity.is_openmbox or all(
+            abs(p - axis.command) <= SAME_PLACE_PULSES for p, axis in pairs
+        )
 
     def look(self) -> Status:
         status = self._client.status()
