@@ -7,6 +7,7 @@ import pytest
 from host_tests.servo.bench import make_settings
 from mbox.can_queue import CanQueue
 from mbox.compat import ints
+from mbox.servo.canreg.jobs import READ_POSITION
 from mbox.servo.canreg.link import ANSWERED, REFUSED, Link
 
 
@@ -35,9 +36,10 @@ def put(inbox, can_id, data):
 def test_only_the_awaited_reply_counts_and_only_once(can_id, data, outcome):
     inbox = CanQueue()
     link = Link(CanQueue(), inbox, make_settings(), ints(36, "H"))
-    link.request(1, 0x0D, 0x1D, 0)
+    exchange = 1 << 8 | READ_POSITION
+    link.request(exchange, 0)
     put(inbox, can_id, bytes.fromhex(data))
-    assert link.receive() == outcome
+    assert link.receive() == (outcome and outcome | exchange)
     assert (link.first, link.second) == ((0x1234, 0x5678) if outcome == ANSWERED else (0, 0))
     put(inbox, can_id, bytes.fromhex(data))
     assert link.receive() == 0

@@ -15,6 +15,7 @@ _ZERO_LOW = const(12)
 _SIGN = const(24)
 _PREVIOUS = const(36)
 _SLACK = const(48)  # the setpoint's travel over about the last `following_lag_ms`
+_PERIOD_US = const(60)
 
 
 class Tracking:
@@ -23,10 +24,10 @@ class Tracking:
         self.target = ints(3 * MAX_AXES, "H")  # for each axis: the count's high and low half, and its step
         self._settings = settings
         self._setpoint = setpoint
-        self._state = ints(5 * MAX_AXES)
+        self._state = ints(_PERIOD_US + 1)
         for axis in range(MAX_AXES):
             self._state[_SIGN + axis] = -1 if settings.reversed_axes >> axis & 1 else 1
-        self._period_us = settings.period_us
+        self._state[_PERIOD_US] = settings.period_us
 
     def upward(self, axis: int, value: int) -> int:
         """A speed or a load in the motor's sense as the platform's, or the reverse."""
@@ -45,22 +46,27 @@ class Tracking:
         self.position[axis] = position
 
     @micropython.viper
-    def measure(self, axis: int, high: int, low: int) -> int:
-        """Store a count as `position`, and return that. A wild count is cut to a small integer."""
+    def measure(self, axis: int, high: int, low: int) -> bool:
+        """Store a count as `position`; a wild one is cut to a small integer.
+
+        True if that is further from the setpoint than the limit and the allowed lag together.
+        """
         state = ptr32(self._state)
         high = ((high - state[_ZERO_HIGH + axis] + 0x8000) & 0xFFFF) - 0x8000
         if high > _FARTHEST_HIGH or high < -_FARTHEST_HIGH:
             high = _FARTHEST_HIGH
         position = ((high << 16) + low - state[_ZERO_LOW + axis]) * state[_SIGN + axis]
         ptr32(self.position)[axis] = position
-        return position
+        allowed = int(self._settings.following_error_pulses) + state[_SLACK + axis]
+        error = position - state[_PREVIOUS + axis]
+        return error > allowed or error + allowed < 0
 
-    def start_here(self) -> None:
+    def start_here(self, axis_count: int) -> None:
         """Put each setpoint where its axis was last measured, at rest."""
-        for axis in range(MAX_AXES):
+        for axis in range(axis_count):
             self._setpoint[axis] = self._state[_PREVIOUS + axis] = self.position[axis]
             self._state[_SLACK + axis] = 0
-        self.advance(MAX_AXES)
+        self.advance(axis_count)
 
     @micropython.viper
     def advance(self, axis_count: int) -> object:
@@ -68,7 +74,7 @@ class Tracking:
         state = ptr32(self._state)
         setpoints = ptr32(self._setpoint)
         target = ptr16(self.target)
-        period_us = int(self._period_us)
+        period_us = state[_PERIOD_US]
         decay = (period_us << 10) // (int(self._settings.following_lag_ms) * 1000 + period_us)
         for axis in range(axis_count):
             setpoint = setpoints[axis]
@@ -85,11 +91,3 @@ class Tracking:
             target[3 * axis] = (state[_ZERO_HIGH + axis] + (offset >> 16) + (low >> 16)) & 0xFFFF
             target[3 * axis + 1] = low & 0xFFFF
             target[3 * axis + 2] = step
-
-    @micropython.viper
-    def strays(self, axis: int, position: int) -> bool:
-        """Whether `position` is further from the setpoint than the limit and the allowed lag together."""
-        state = ptr32(self._state)
-        allowed = int(self._settings.following_error_pulses) + state[_SLACK + axis]
-        error = position - state[_PREVIOUS + axis]
-        return error > allowed or error + allowed < 0

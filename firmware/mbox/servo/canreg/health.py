@@ -4,7 +4,7 @@ from mbox import faults
 from mbox.compat import const, ints
 from mbox.servo.canreg import jobs
 from mbox.servo.canreg.jobs import READ_POSITION, READ_STATUS
-from mbox.servo.canreg.link import REFUSED, Link
+from mbox.servo.canreg.link import ANSWERED, REFUSED, REPORTED, Link
 from mbox.servo.drives import APP_STATUS, DRIVE_FAULT, DRIVE_STATUS, LOAD_PERMILLE, SPEED_RPM
 from mbox.settings import MAX_AXES
 
@@ -64,13 +64,6 @@ class Health:
             self._verdict = code
             self._detail = detail
 
-    def reported(self, axis: int) -> None:
-        """The body of a fault report is unknown, so ask. A report alone must not start any traffic."""
-        if self._known >> axis & 1:
-            self._drives.poller.order(axis, jobs.DIAGNOSE)
-            if self._suspect < 0:
-                self._drives.poller.attend(axis)
-
     def miss(self, axis: int, whole_bus: bool) -> None:
         drives = self._drives
         if not self._known >> axis & 1:
@@ -84,24 +77,34 @@ class Health:
             if (whole_bus or other == axis) and not self.failed >> other & 1:
                 self._hold(other)
 
-    def hear(self, axis: int, job: int, outcome: int) -> None:
-        drives = self._drives
-        link = self._link
-        if outcome == REFUSED:
+    def hear(self, outcome: int) -> None:
+        """Act on what Link.receive returned."""
+        axis = outcome >> 8 & 0xFF
+        job = outcome & 0xFF
+        if outcome & ANSWERED:
+            if job == READ_POSITION:
+                self._position(axis)
+            elif job == READ_STATUS:
+                self._status(axis, self._link.first)
+            elif job > READ_POSITION:
+                self._reading(axis, job, self._link.first)
+            elif job != jobs.GO:
+                self._other(axis, job, self._link.first)
+        elif outcome & REFUSED:
             self._refused(axis, job)
-        elif job == READ_POSITION:
-            self._position(axis, link.first, link.second)
-        elif job == READ_STATUS:
-            self._status(axis, link.first)
-        elif job == jobs.READ_APP_STATUS:
-            drives.feedback[APP_STATUS + axis] = link.first
-        elif job > READ_POSITION:
-            run = SPEED_RPM if job == jobs.READ_SPEED else LOAD_PERMILLE
-            drives.feedback[run + axis] = drives.tracking.upward(axis, (link.first ^ 0x8000) - 0x8000)
-        elif job != jobs.GO:
-            self._other(axis, job, link.first)
-        if self._suspect == axis and not drives.poller.will(axis, jobs.DIAGNOSE):
+        if outcome >= REPORTED:
+            self._reported(self._link.reporter)
+        if self._suspect >= 0 and not self._drives.poller.owing >> self._suspect & 1:
             self._conclude()
+
+    def _reported(self, node: int) -> None:
+        """The body of a fault report is unknown, so ask. A report alone must not start any traffic."""
+        drives = self._drives
+        for axis in range(drives.settings.axis_count):
+            if drives.settings.node[axis] == node and self._known >> axis & 1:
+                drives.poller.order(axis, jobs.DIAGNOSE)
+                if self._suspect < 0:
+                    drives.poller.attend(axis)
 
     def _conclude(self) -> None:
         if self._suspect >= 0:
@@ -122,22 +125,31 @@ class Health:
         if not self._drives.poller.will(axis, jobs.CLEAR):
             self.suspect(axis, code)
 
-    def _position(self, axis: int, first: int, second: int) -> None:
+    def _position(self, axis: int) -> None:
         drives = self._drives
         tracking = drives.tracking
+        link = self._link
         if self.low_word_first >> axis & 1:
-            position = tracking.measure(axis, second, first)
+            astray = tracking.measure(axis, link.second, link.first)
         else:
-            position = tracking.measure(axis, first, second)
+            astray = tracking.measure(axis, link.first, link.second)
         if self.referenced >> axis & 1:
-            drives.feedback[axis] = position
+            drives.feedback[axis] = tracking.position[axis]
         if self.watching:
-            if tracking.strays(axis, position):
+            if astray:
                 self.suspect(axis, faults.FOLLOWING_ERROR)
         elif drives.moving and not self.failed >> axis & 1:
-            self.words[2 * axis] = first
-            self.words[2 * axis + 1] = second
+            self.words[2 * axis] = link.first
+            self.words[2 * axis + 1] = link.second
             drives.steer(axis)
+
+    def _reading(self, axis: int, job: int, word: int) -> None:
+        drives = self._drives
+        if job == jobs.READ_APP_STATUS:
+            drives.feedback[APP_STATUS + axis] = word
+        else:
+            run = SPEED_RPM if job == jobs.READ_SPEED else LOAD_PERMILLE
+            drives.feedback[run + axis] = drives.tracking.upward(axis, (word ^ 0x8000) - 0x8000)
 
     def _status(self, axis: int, status: int) -> None:
         self._drives.feedback[DRIVE_STATUS + axis] = status
@@ -187,7 +199,7 @@ class Health:
             if job == jobs.READ_MARK or job == jobs.WRITE_MARK:
                 self.referenced &= ~(1 << axis)  # a restart could have gone unseen
                 job = jobs.READ_MARK
-            drives.poller.lacking[axis] |= 1 << job
+            drives.poller.rota.avoid(axis, job)
             if not drives.warning:
                 drives.warning = faults.DRIVE_REFUSED
                 drives.warning_axis = axis + 1

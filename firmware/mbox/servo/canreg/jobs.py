@@ -4,6 +4,8 @@ The order is what makes each set safe: torque off before an alarm is cleared, sp
 speed mode, a target before position mode, and all of that before the enable.
 """
 
+from array import array
+
 from mbox.compat import const
 
 DISABLE = const(0)
@@ -34,7 +36,7 @@ MARK = const(167)
 
 # Function, address and value of each job. Nothing here writes to a drive's saved parameters.
 # fmt: off
-REQUESTS = (
+REQUESTS = array("H", (
     0x24, 0x010, 0,     # DISABLE
     0x24, 0x011, 1,     # _CLEAR_ALARM
     0x24, 0x011, 0,     # _CLEAR_ALARM_END
@@ -57,7 +59,7 @@ REQUESTS = (
     0x0A, 0x000, 0,     # READ_SPEED
     0x0A, 0x002, 0,     # READ_LOAD
     0x0A, 0x02C, 0,     # READ_APP_STATUS
-)
+))
 # fmt: on
 
 # A refusal of one of these is a fault. Of any other, it is a warning.

@@ -2,14 +2,17 @@
 
 Every drive replies under the same identifier, and two replies begun together would destroy each
 other. So one request is out at a time, and the setpoints of a tick ask for no reply.
+An exchange is a number: axis << 8 | job.
 """
 
 from mbox.can_queue import CanQueue
 from mbox.compat import Ints, const, micropython, ptr8, ptr16, ptr32
+from mbox.servo.canreg.jobs import REQUESTS
 from mbox.settings import Settings
 
-ANSWERED = const(1)
-REFUSED = const(2)
+ANSWERED = const(1 << 16)
+REFUSED = const(2 << 16)
+REPORTED = const(4 << 16)  # a fault report came, from the node in `reporter`
 FRAME_BITS = const(135)  # eight bytes, with worst-case stuffing
 
 # The slot layout of mbox.can_queue, as constants that viper can inline.
@@ -33,12 +36,14 @@ _FASTEST_RPM = const(6000)
 class Link:
     def __init__(self, outbox: CanQueue, inbox: CanQueue, settings: Settings, target: Ints) -> None:
         self.first = self.second = 0  # the values in the last reply
-        self.reporter = 0  # the node of a fault report; the reader zeroes it
+        self.reporter = 0
+        self.awaited = -1  # the exchange whose request is out, or -1
+        self.ticks_waited = 0  # for the user to count; each request zeroes it
         self._outbox = outbox
         self._inbox = inbox
         self._nodes = settings.node
         self._target = target
-        self._expected = -1  # node << 16 | function << 8 | address, or -1
+        self._expected = 0  # node << 16 | function << 8 | address
         self._period_us = settings.period_us
         self._period_ms = (settings.period_us + 999) // 1000
         # Step to rpm, times 1024, and a sixteenth faster so that a lost frame is made up. 0 in mode 4.
@@ -51,12 +56,19 @@ class Link:
         return min(_FASTEST_RPM, max(_SLOWEST_RPM, min(pulses // ticks, 0xFFFF) * self._rpm_scale >> 10))
 
     @micropython.viper
-    def request(self, axis: int, function: int, address: int, value: int) -> int:
+    def request(self, exchange: int, value: int) -> int:
         """Stage a request, and return the bus bits of the exchange.
 
         A position command takes the axis's target, and `value` as its argument.
         """
+        axis = exchange >> 8
+        row = 3 * (exchange & 0xFF)
+        requests = ptr16(REQUESTS)
+        function = requests[row]
+        address = requests[row + 1]
         node = ptr32(self._nodes)[axis]
+        self.awaited = exchange
+        self.ticks_waited = 0
         length = 4 if function < _FIRST_WRITE else 6 if function < _POSITION else 8
         at = int(self._outbox.claim(_TO_DRIVE + node, length))
         self._expected = node << 16 | function << 8 | address
@@ -120,17 +132,15 @@ class Link:
         outbox.head = head
         return bits
 
-    def forget(self) -> None:
-        """Stop waiting for the reply."""
-        self._expected = -1
-
     @micropython.viper
     def receive(self) -> int:
-        """Empty the inbox. Returns ANSWERED or REFUSED if it held the awaited reply, else 0."""
+        """Empty the inbox. Returns the exchange that has ended, if any, with the flags of what came."""
         inbox = self._inbox
         slots = ptr8(inbox.slots)
         slot = int(inbox.tail)
         end = int(inbox.released)
+        awaited = int(self.awaited)
+        expected = int(self._expected)
         outcome = 0
         while slot != end:
             station = (slots[slot + _ID_AT] << 3 | slots[slot + _ID_AT + 1] >> 5) & 0x1FF
@@ -140,8 +150,8 @@ class Link:
             function = slots[at + 1]
             if length >= 2 and station < _TO_HOST and function == _FAULT_REPORT:
                 self.reporter = station
-            expected = int(self._expected)
-            if length < 2 or station != _TO_HOST or slots[at] != expected >> 16:
+                outcome |= REPORTED
+            if awaited < 0 or length < 2 or station != _TO_HOST or slots[at] != expected >> 16:
                 continue
             asked = (expected >> 8) & 0xFF
             about_ours = asked >= _POSITION or (
@@ -149,13 +159,14 @@ class Link:
             )
             needed = 8 if asked == _READ_TWO else 6 if asked < _FIRST_WRITE else 2
             if function == 0 or asked == _QUIET_POSITION or (function == asked + 2 and about_ours):
-                outcome = REFUSED
+                outcome |= REFUSED | awaited
             elif function == asked + 1 and about_ours and length >= needed:
-                outcome = ANSWERED
+                outcome |= ANSWERED | awaited
                 self.first = slots[at + 4] << 8 | slots[at + 5]
                 self.second = slots[at + 6] << 8 | slots[at + 7]
             else:
                 continue
-            self._expected = -1
+            awaited = -1
+            self.awaited = -1
         inbox.tail = slot
         return outcome

@@ -5,9 +5,10 @@ from mbox.compat import const, ints
 from mbox.motion.homing import Homing, SpeedRamps
 from mbox.servo.canreg import jobs
 from mbox.servo.canreg.health import Health
-from mbox.servo.canreg.link import FRAME_BITS, Link
+from mbox.servo.canreg.link import ANSWERED, FRAME_BITS, REFUSED, Link
 from mbox.servo.canreg.poller import HURRYING, RELAYING, RESTING, STREAMING, Poller
 from mbox.servo.canreg.proof import Proof
+from mbox.servo.canreg.rota import USUAL_ROUNDS
 from mbox.servo.drives import (
     CONNECTING,
     DRIVE_STATUS,
@@ -107,19 +108,29 @@ class CanRegDrives(Drives):
         self.stop_homing()
 
     def tick(self) -> None:
+        link = self._link
         poller = self.poller
-        inbox = self.can.inbox
-        if inbox.tail != inbox.released:
+        if link.awaited >= 0:
             self._collect()
+        if poller.routine and link.awaited < 0:
+            count = self._count
+            self.tracking.advance(count)
+            self.bits_sent += link.stream(count, self.health.failed) + link.request(
+                poller.rota.advance(USUAL_ROUNDS), 0
+            )
+            return
         if self._step:
             self._sequence()
         if poller.pace >= STREAMING:
             self.tracking.advance(self._count)
             if self._quiet:
-                self.bits_sent += self._link.stream(self._count, self.health.failed)
+                self.bits_sent += link.stream(self._count, self.health.failed)
         poller.tick()
 
     def listen(self) -> None:
+        if self.poller.routine:
+            self.health.hear(self._link.receive())
+            return
         self._collect()
         outbox = self.can.outbox
         if outbox.head == outbox.released and self.poller.ask_more():
@@ -152,13 +163,11 @@ class CanRegDrives(Drives):
             poller.order(axis, 1 << jobs.SPEED)
 
     def _collect(self) -> None:
-        self.poller.collect()
-        link = self._link
-        if link.reporter:
-            for axis in range(self._count):
-                if self.settings.node[axis] == link.reporter:
-                    self.health.reported(axis)
-            link.reporter = 0
+        outcome = self._link.receive()
+        if outcome & (ANSWERED | REFUSED):
+            self.poller.answered(outcome >> 8 & 0xFF)
+        if outcome:
+            self.health.hear(outcome)
 
     def _enter(self, phase: int) -> None:
         self.phase = phase
@@ -253,7 +262,7 @@ class CanRegDrives(Drives):
             self._begin(step + 1)
 
     def _engage(self) -> None:
-        self.tracking.start_here()
+        self.tracking.start_here(self._count)
         self.health.watching = True
         self._begin(_ENGAGING, jobs.ENGAGE)
 

@@ -2,8 +2,9 @@
 
 from mbox.compat import const, ints, micropython
 from mbox.servo.canreg import jobs
-from mbox.servo.canreg.jobs import GO, READ_CODE, READ_POSITION, REQUESTS, TRY_QUIET
+from mbox.servo.canreg.jobs import GO, REQUESTS, TRY_QUIET
 from mbox.servo.canreg.link import FRAME_BITS, Link
+from mbox.servo.canreg.rota import HOMING_ROUNDS, ROUND, TURN, USUAL_ROUNDS, Rota
 from mbox.settings import MAX_AXES
 
 TYPE_CHECKING = False
@@ -17,20 +18,6 @@ _STAGING_US = const(600)  # `tick` runs this long before its frames leave
 _LONGEST_ROUND_US = const(40_000)
 _STANDSTILL_ARGUMENT = const(20)  # gentle both as ms and as rpm
 _TICK_MASK = const(0xFFFF)
-
-# Every other round reads the positions. The rounds between take these in turn.
-_RARE = (jobs.READ_APP_STATUS, READ_CODE, jobs.READ_MARK)
-_POLLS = bytes(
-    job
-    for rare in _RARE
-    for job in (jobs.READ_STATUS, jobs.READ_LOAD, jobs.READ_STATUS, jobs.READ_SPEED, jobs.READ_STATUS, rare)
-)
-_HOMING_POLLS = bytes(
-    job
-    for rare in _RARE
-    for job in (jobs.READ_LOAD, jobs.READ_STATUS, jobs.READ_LOAD, jobs.READ_SPEED, jobs.READ_STATUS, rare)
-)
-_ROUNDS = const(36)
 
 # Values of Poller.pace.
 RESTING = const(0)
@@ -55,7 +42,9 @@ class Poller:
         self.pace = RESTING
         self.ticks = 0
         self.rpm = ints(MAX_AXES)  # for the job SPEED, in the motor's sense
-        self.lacking = ints(MAX_AXES)  # the jobs that each drive has refused
+        self.rota = Rota(settings.axis_count)
+        # Nothing but one poll a tick, for which the master has a short cut. Only `tick` sets it.
+        self.routine = False
         self.owing = 0  # the axes whose jobs are not all answered
         self.silent = 0
         self._drives = drives
@@ -63,11 +52,8 @@ class Poller:
         self._todo = ints(MAX_AXES)
         self._count = settings.axis_count
         self._started = False
-        self._turn = self._round = 0
-        self._axis = 0
-        self._job = -1  # the request that is out
-        self._ordered = False  # it is a job, not a poll
-        self._ticks_left = self._misses = self._exchanges_left = 0
+        self._ordered = False  # the request that is out is a job, not a poll
+        self._misses = self._exchanges_left = 0
         self._relay_axis = self._relay_run = 0
         self._relayed_at = ints(MAX_AXES)
         self._relayed = ints(MAX_AXES)
@@ -87,98 +73,89 @@ class Poller:
         self._todo[axis] = self._todo[axis] & keep | job_mask
         self.owing |= 1 << axis
         self._started = True
+        self.routine = False
 
     def attend(self, axis: int) -> None:
         """Give this axis the bus until its jobs are done."""
-        self._turn = axis
+        self.rota.state[TURN] = axis
 
     def will(self, axis: int, job_mask: int) -> bool:
         return self._todo[axis] & job_mask != 0
 
-    def collect(self) -> None:
-        """Hand on the reply, if it has come."""
-        outcome = self._link.receive()
-        if not outcome:
-            return
-        axis = self._axis
-        job = self._job
-        self._job = -1
+    def answered(self, axis: int) -> None:
         self._misses = 0
-        if self.silent:
-            self.silent &= ~(1 << axis)
-        if self.owing and not self._todo[axis]:
+        self._ordered = False
+        self.silent &= ~(1 << axis)
+        if not self._todo[axis]:
             self.owing &= ~(1 << axis)
-        self._drives.health.hear(axis, job, outcome)
 
     def tick(self) -> None:
         """After the setpoints are staged."""
+        link = self._link
         self.ticks = (self.ticks + 1) & _TICK_MASK
         self._exchanges_left = self._exchanges[self.pace]
-        if self._job >= 0:
-            self._ticks_left -= 1
-            if self._ticks_left > 0 or self._repeat():
+        self.routine = (
+            self.pace == STREAMING
+            and self._exchanges_left == 1
+            and not (self.owing or self.silent or self._misses)
+        )
+        if link.awaited >= 0:
+            link.ticks_waited += 1
+            if link.ticks_waited < self._patience_ticks or self._repeat():
                 return
         if self._started:
             self._ask()
 
     def ask_more(self) -> bool:
         """Between ticks: stage another request if this tick has room for it."""
-        if self._job >= 0 or self._exchanges_left <= 0 or not self._started:
+        if self._exchanges_left <= 0 or self._link.awaited >= 0 or not self._started:
             return False
         self._ask()
-        self._ticks_left += 1  # the next tick may be moments away
+        self._link.ticks_waited = -1  # the next tick may be moments away
         return True
 
     def _repeat(self) -> bool:
         """The reply is overdue. Ask again, or give up and return false."""
-        axis = self._axis
-        job = self._job
-        bit = 1 << axis
-        if job != TRY_QUIET and not self.silent & bit:
+        link = self._link
+        axis = link.awaited >> 8
+        job = link.awaited & 0xFF
+        self.routine = False
+        link.awaited = -1
+        if job == TRY_QUIET:
+            self.answered(axis)
+            return False
+        if not self.silent >> axis & 1:
             self._misses += 1
             if self._misses < _TRIES:
                 self._send(axis, job)
                 return True
-        self._job = -1
-        self._link.forget()
-        if job == TRY_QUIET:
-            if not self._todo[axis]:
-                self.owing &= ~bit
-            return False
         if self._ordered:
             self._todo[axis] |= 1 << job
-        self.silent |= bit
+        self.silent |= 1 << axis
         # With no reply since another drive fell silent, it is the cable.
         self._drives.health.miss(axis, self._misses > _TRIES)
         self._misses = min(self._misses, _TRIES)
         return False
 
     def _ask(self) -> None:
-        axis = self._turn
-        todo = self._todo[axis]
+        rota = self.rota
+        axis = rota.state[TURN]
         self._ordered = False
-        if not todo or self.silent >> axis & 1:
+        if not self._todo[axis] or self.silent >> axis & 1:
             if self.pace == RELAYING and self._relay():
                 return
-            axis += 1
-            if axis >= self._count:
-                axis = 0
-                self._round = (self._round + 1) % _ROUNDS
-            self._turn = axis
+            poll = rota.advance(HOMING_ROUNDS if self.pace == HURRYING else USUAL_ROUNDS)
+            axis = poll >> 8
             # Waiting for a dead drive must not hold up the others while they brake.
-            if self.silent >> axis & 1 and self.pace >= STREAMING and self._round % 6:
+            if self.silent >> axis & 1 and self.pace >= STREAMING and rota.state[ROUND] % 6:
                 return
-            todo = self._todo[axis]
-        if todo:
-            job = _lowest_bit(todo)
-            self._todo[axis] = todo & ~(1 << job)
-            self._ordered = True
-        elif self._round & 1:
-            job = (_HOMING_POLLS if self.pace == HURRYING else _POLLS)[self._round >> 1]
-            if self.lacking[axis] >> job & 1:
-                job = READ_POSITION if self.lacking[axis] >> READ_CODE & 1 else READ_CODE
-        else:
-            job = READ_POSITION
+            if not self._todo[axis]:
+                self._exchanges_left -= 1
+                self._drives.bits_sent += self._link.request(poll, 0)
+                return
+        job = _lowest_bit(self._todo[axis])
+        self._todo[axis] &= ~(1 << job)
+        self._ordered = True
         self._send(axis, job)
 
     def _relay(self) -> bool:
@@ -207,15 +184,11 @@ class Poller:
     def _send(self, axis: int, job: int) -> None:
         drives = self._drives
         value = REQUESTS[3 * job + 2]
-        if job < READ_POSITION:
-            if job == jobs.SPEED:
-                value = self.rpm[axis]
-            elif job == jobs.POSITION_MODE and drives.settings.canreg_speed_argument:
-                value = 6
-            elif job == GO or job == TRY_QUIET or job == jobs.PRESET:
-                value = self._position_argument(axis)
-        drives.bits_sent += self._link.request(axis, REQUESTS[3 * job], REQUESTS[3 * job + 1], value)
-        self._axis = axis
-        self._job = job
-        self._ticks_left = self._patience_ticks
+        if job == jobs.SPEED:
+            value = self.rpm[axis]
+        elif job == jobs.POSITION_MODE and drives.settings.canreg_speed_argument:
+            value = 6
+        elif job == GO or job == TRY_QUIET or job == jobs.PRESET:
+            value = self._position_argument(axis)
+        drives.bits_sent += self._link.request(axis << 8 | job, value)
         self._exchanges_left -= 1

@@ -80,9 +80,8 @@ class Proof:
             high = 2 * axis + order
             low = high ^ 1
             drives.tracking.set_zero(axis, self._start[high], self._start[low])
-            moved = drives.tracking.measure(axis, health.words[high], health.words[low])
-            if expected < 0:
-                moved = -moved
+            drives.tracking.measure(axis, health.words[high], health.words[low])
+            moved = drives.tracking.position[axis] * (1 if expected > 0 else -1)
             if abs(expected) // 2 <= moved <= abs(expected) * 3 // 2:
                 self._proven |= 1 << axis
                 health.low_word_first = health.low_word_first & ~(1 << axis) | order << axis
