@@ -1,0 +1,1 @@
+"""The IMAX/SMC dialect. docs/imax.md has its frames and rulings."""
