@@ -1,39 +1,46 @@
 """The MCP2515 CAN controller as a CanPort: start-up, errors, stale frames and recovery."""
 
 from mbox import faults
-from mbox.chips.mcp2515_frames import ALWAYS_ENABLED, FramePump
+from mbox.can_queue import CanQueue
+from mbox.chips import mcp2515_frames as frames
 from mbox.chips.mcp2515_timing import bit_timing
-from mbox.compat import const
+from mbox.chips.spi_chip import DOWN, INTERRUPTING, POLLING, InterruptLine, transmit
+from mbox.compat import const, ints, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_TEC = const(0x1C)  # then REC, CANSTAT and CANCTRL
-_CANCTRL = const(0x0F)
-_CNF3 = const(0x28)
-_CANINTE = const(0x2B)
-_CANINTF = const(0x2C)
-_EFLG = const(0x2D)
-_TXB0CTRL = const(0x30)
+    from mbox.chips.spi_chip import Bus
 
-_MODE = const(0xE0)
+_READ = const(0x03)
+_READ_STATUS = const(0xA0)
+_TEC = const(0x1C)  # then REC, CANSTAT and CANCTRL
+_CNF3 = const(0x28)  # then CNF2, CNF1 and CANINTE
+_EFLG = const(0x2D)
+
+_OPERATING_MODE = const(0xE0)
 _CONFIGURATION = const(0x80)
-_ABAT = const(0x10)
-_ABTF = const(0x40)
-_ERRIF = const(0x20)
-_TX_FLAGS = const(0x1C)
 _TXBO = const(0x20)
-_OVERFLOWS = const(0xC0)
-_TXREQ0 = const(0x04)  # in READ STATUS; the other two follow, two bits apart
-_TXREQS = const(0x54)
+_RX0OVR = const(0x40)
+_RX1OVR = const(0x80)
+_TXREQS = const(0x54)  # in READ STATUS, each with its TXnIF in the bit above
 _ERROR_PASSIVE = const(128)
 _FEW_ERRORS = const(32)
 
+_RESET = b"\xc0"
+_ROLL_OVER = b"\x02\x60\x04"
+_NORMAL_MODE = b"\x02\x0f\x00"
+_ABORT_ALL = b"\x02\x0f\x10"
+_IGNORE_TX_FLAGS = b"\x05\x2b\x1c\x00"
+_CLEAR_ERRIF = b"\x05\x2c\x20\x00"
+_CLEAR_RX0OVR = b"\x05\x2d\x40\x00"
+_CLEAR_RX1OVR = b"\x05\x2d\x80\x00"
+
 _RESET_US = const(5000)
 _RETRY_US = const(100_000)
-_HEALTH_US = const(20_000)
-_PATIENCE = const(3)  # health checks that an abort or a change of mode may outlast
+_HEALTH_US = const(25_000)
+_PATIENCE = const(5)  # ticks that an abort may last, or health periods for a change of mode
 
 # Values of _step before the set-up frames, which count from 0.
 _SEND_RESET = const(-2)
@@ -46,22 +53,45 @@ _NO_ACK = "MCP2515 gets no acknowledgement: check drive power, cable, terminatio
 _BUS_OFF = "MCP2515 went bus-off: check the CAN cable for shorts, the termination and the bit rate"
 
 
-class MCP2515(FramePump):
-    """`spi` runs in mode 0 at 10 MHz or less. The chip comes up during the first calls of `service`."""
+def _ask(bus: "Bus", answer: bytearray, instruction: int, address: int) -> bytearray:
+    """READ gives four registers, from index 2. READ STATUS gives its byte at index 1."""
+    cs, _, exchange = bus
+    answer[0] = instruction
+    answer[1] = address
+    cs(0)
+    exchange(answer, answer)
+    cs(1)
+    return answer
+
+
+class MCP2515:
+    """A CanPort, whose `problem` says what to check. The methods after `service` are for Frames.
+
+    `spi` runs in mode 0 at 10 MHz or less. The chip comes up during the first calls of `service`.
+    """
 
     def __init__(self, spi: "Any", cs: "Any", interrupt: "Any", crystal_hz: int) -> None:
-        super().__init__(spi, cs, interrupt)
-        self.fault = 0
-        self.transmit_errors = self.receive_errors = self.aborted = 0
+        self._bus = bus = (cs, spi.write, spi.write_readinto)
+        self.outbox = CanQueue()
+        self.inbox = CanQueue()
+        self._frames = fast = frames.Frames(self, bus, interrupt)
+        self.pending = fast.pending
+        self.pump = fast.pump
+        self.start_tick = fast.start_tick
+        self._state = fast.state
+        self._timer = ints(1)  # microseconds until the next step of start-up or the next health check
+        self._chores = (fast.keep_polling, self._timer, self._attend)
+        self.fault = self.overflows = self.aborted = 0
+        self.transmit_errors = self.receive_errors = 0
+        self.problem = ""
+        self._line = InterruptLine(interrupt, fast.state)
         self._crystal_hz = crystal_hz
         self._setup: tuple[bytes, ...] = ()
         self._step = _SEND_RESET
-        self._wait_us = 0
-        self._checks_waited = 0
-        self._aborting = 0  # the TXREQ bits that were set when the abort began
-        self._last_errors = 0
+        self._waited = self._last_errors = 0
+        self._aborting = 0  # READ STATUS when the abort began
         self._answer = bytearray(6)
-        self._status = bytearray(2)
+        cs(1)
 
     def supports(self, bitrate_kbps: int) -> bool:
         try:
@@ -79,166 +109,165 @@ class MCP2515(FramePump):
         self._setup = (
             b"\x02\x00" + match * 3,
             b"\x02\x10" + match * 3,
-            b"\x02\x20" + mask * 2 + timing + bytes((ALWAYS_ENABLED,)),
-            b"\x02\x60\x04",  # RXB0CTRL: roll over
+            b"\x02\x20" + mask * 2 + timing + bytes((frames.ALWAYS_ENABLED,)),
+            _ROLL_OVER,
         )
-        self._stop(self.problem)
-        self._start_up()
-        self._wait_us = 2 * _RESET_US  # the first `service` may count time from before this call
+        self._stop(0)
 
     def clear_fault(self) -> None:
-        if self._running and not self._read(_EFLG)[2] & _TXBO:
+        if self._state[0] and not _ask(self._bus, self._answer, _READ, _EFLG)[2] & _TXBO:
             self.fault = 0
             if self.problem is _BUS_OFF:
                 self.problem = ""
 
-    def service(self, elapsed_us: int) -> None:
-        self._wait_us -= elapsed_us
-        if self._wait_us > 0:
-            if self._polling and not self._polls:
-                self._polls = 2  # one for each receive buffer
-        elif self._running:
-            self._wait_us = _HEALTH_US
-            self._check_health()
-        else:
-            self._wait_us = 0
-            if self._setup:
-                self._start_up()
+    @micropython.viper
+    def service(self, elapsed_us: int) -> object:
+        keep_polling, timers, attend = self._chores
+        keep_polling()
+        timer = ptr32(timers)
+        timer[0] -= elapsed_us
+        if timer[0] <= 0:
+            timer[0] = 0
+            attend()
 
-    def _read(self, address: int) -> bytearray:
-        """Four registers, from index 2."""
-        answer = self._answer
-        answer[0] = 0x03
-        answer[1] = address
-        self._ask(answer, answer)
-        return answer
-
-    def _change(self, address: int, mask: int, bits: int) -> None:
-        modify = self._modify
-        modify[1] = address
-        modify[2] = mask
-        modify[3] = bits
-        self._send(modify)
-
-    def _start_up(self) -> None:
-        """One short step on the way from reset to normal mode."""
-        step = self._step
-        self._step += 1
-        if step == _SEND_RESET:
-            self._send(b"\xc0")
-            self._wait_us = _RESET_US
-            self._checks_waited = 0
-        elif step == _CHECK_RESET:
-            registers = self._read(_TEC)
-            if registers[4] & _MODE != _CONFIGURATION or registers[5] & 0x17 != 0x07:
-                self._fail(_ABSENT)
-        elif step < len(self._setup):
-            self._send(self._setup[step])
-        elif step == len(self._setup):
-            # A chip whose bit timing did not arrive whole would wreck the bus for everyone.
-            registers = self._read(_CNF3)
-            for index in range(4):
-                if registers[2 + index] != self._setup[2][10 + index]:
-                    self._fail(_ABSENT)
-                    return
-            self._change(_CANCTRL, 0xFF, 0)
-        elif self._read(_TEC)[4] & _MODE == 0:
-            self._set_running(True, "")
-            self._blocked = False
-        elif self._out_of_patience():
-            self._fail(_NOT_JOINING)
-        else:
-            self._wait_us = _HEALTH_US
-
-    def _out_of_patience(self) -> bool:
-        self._checks_waited += 1
-        return self._checks_waited > _PATIENCE
-
-    def _stop(self, problem: str) -> None:
-        self._set_running(False, problem)
-        self._blocked = True
-        self._step = _SEND_RESET
-        self._polls = self._aborting = self._last_errors = 0
-        for index in range(len(self._ranks)):
-            self._ranks[index] = 0
-        self.outbox.drop_released()
-
-    def _fail(self, problem: str) -> None:
-        self._wait_us = _RESET_US if self._running else _RETRY_US
-        self._stop(problem)
-        # If only MISO has failed the chip still listens, and must not go on repeating old frames.
-        self._send(b"\xc0")
+    def lose(self, problem: str = _ABSENT) -> None:
+        self._stop(0 if self._state[0] else _RETRY_US)
+        self.problem = problem
         self.fault = self.fault or faults.CAN_CHIP
 
-    def _lose_chip(self) -> None:
-        self._fail(_ABSENT)
+    def count_overflows(self, count: int) -> None:
+        self.overflows = (self.overflows + count) & 0xFFFF
 
-    def _check_health(self) -> None:
-        self._check_interrupt()
-        registers = self._read(_TEC)
-        if not self._running:
+    def check_interrupt(self) -> None:
+        line = self._line
+        level = line.pin()
+        flags = self._frames.look()
+        if flags < 0:
+            self.lose()
+        elif line.judge(level, flags):
+            self.problem = _BAD_INTERRUPT if self._state[0] == POLLING else ""
+
+    def note_errors(self) -> None:
+        bus = self._bus
+        transmit(bus, _CLEAR_ERRIF)
+        errors = _ask(bus, self._answer, _READ, _EFLG)[2]
+        bus_off = errors & _TXBO
+        if errors & _RX0OVR:
+            transmit(bus, _CLEAR_RX0OVR)
+            self.count_overflows(1)
+        if errors & _RX1OVR:
+            transmit(bus, _CLEAR_RX1OVR)
+            self.count_overflows(1)
+        if not errors and not self._last_errors & (_RX0OVR | _RX1OVR):
+            # The chip leaves bus-off by itself within 3 ms. Nothing else ends an error state with both
+            # counters near zero.
+            counters = _ask(bus, self._answer, _READ, _TEC)
+            bus_off = counters[2] < _FEW_ERRORS and counters[3] < _FEW_ERRORS
+        self._last_errors = errors
+        if bus_off and self._frames.look() >= 0:
+            self.fault = self.fault or faults.CAN_BUS_OFF
+            self.problem = _BUS_OFF
+
+    def abort_last_tick(self) -> None:
+        """Start a tick although the last has not ended. The frame on the wire gets its one attempt."""
+        outbox = self.outbox
+        state = self._state
+        bus = self._bus
+        stale = outbox.drop_released()
+        outbox.release()
+        if state[0] == DOWN:
+            outbox.drop_released()
             return
-        if registers[4] & _MODE or (self._aborting and self._out_of_patience()):
-            self._fail(_ABSENT)
+        self.aborted = (self.aborted + stale) & 0xFFFF
+        state[frames.POLLS] = frames.MAX_POLLS
+        if state[frames.CLEAR_TO_SEND]:
+            self._aborting = _ask(bus, self._answer, _READ_STATUS, 0)[1]
+            transmit(bus, _ABORT_ALL)
+            transmit(bus, _IGNORE_TX_FLAGS)
+            state[frames.CLEAR_TO_SEND] = state[frames.LOADED] = state[frames.DONE] = state[
+                frames.WATCHED
+            ] = 0
+            self._waited = 0
+        elif self._waited < _PATIENCE:
+            self._waited += 1
+        else:
+            self.lose()
+
+    def finish_abort(self) -> bool:
+        """End the abort if the wire has let go. False only if the chip is down."""
+        if self._state[0] == DOWN:
+            return False
+        status = _ask(self._bus, self._answer, _READ_STATUS, 0)[1]
+        if not status & _TXREQS:
+            unsent = self._aborting & ~(status >> 1)  # the frame on the wire may have got through
+            self.aborted = (self.aborted + (unsent >> 2 & 1) + (unsent >> 4 & 1) + (unsent >> 6 & 1)) & 0xFFFF
+            transmit(self._bus, _NORMAL_MODE)
+            self._state[frames.CLEAR_TO_SEND] = 1
+            self._state[frames.POLLS] = 0
+        return True
+
+    def _attend(self) -> None:
+        if self._state[0] == DOWN:
+            if self._setup:
+                self._start_up()
+            return
+        self._timer[0] = _HEALTH_US
+        self._step ^= 1  # once the chip runs, the two checks take turns
+        if self._step & 1:
+            self.check_interrupt()
+        else:
+            self._read_counters()
+
+    def _read_counters(self) -> None:
+        registers = _ask(self._bus, self._answer, _READ, _TEC)
+        if registers[4] & _OPERATING_MODE:
+            self.lose()
             return
         self.transmit_errors = registers[2]
         self.receive_errors = registers[3]
         if not self.problem or self.problem is _NO_ACK:
             self.problem = _NO_ACK if registers[2] >= _ERROR_PASSIVE else ""
 
-    def _check_interrupt(self) -> None:
-        level = self._interrupt()
-        flags = self._look()
-        if flags >= 0:
-            self._judge_interrupt(level, flags, _BAD_INTERRUPT)
+    def _stop(self, wait_us: int) -> None:
+        # If only MISO has failed the chip still listens, and must not go on repeating old frames.
+        transmit(self._bus, _RESET)
+        for index in range(len(self._state)):
+            self._state[index] = 0
+        self.outbox.drop_released()
+        self._step = _SEND_RESET
+        self._timer[0] = wait_us
 
-    def _note_errors(self) -> None:
-        self._change(_CANINTF, _ERRIF, 0)
-        errors = self._read(_EFLG)[2]
-        bus_off = errors & _TXBO
-        if errors & _OVERFLOWS:
-            self._change(_EFLG, errors & _OVERFLOWS, 0)
-            self.overflows = (self.overflows + (errors >> 7) + (errors >> 6 & 1)) & 0xFFFF
-        elif not errors and not self._last_errors & _OVERFLOWS:
-            # The chip leaves bus-off by itself within 3 ms. Nothing else ends an error state with both
-            # counters near zero.
-            counters = self._read(_TEC)
-            bus_off = counters[2] < _FEW_ERRORS and counters[3] < _FEW_ERRORS
-        self._last_errors = errors
-        if bus_off and self._look() >= 0:
-            self.fault = self.fault or faults.CAN_BUS_OFF
-            self.problem = _BUS_OFF
-
-    def _unsent(self) -> int:
-        self._ask(b"\xa0\x00", self._status)
-        return self._status[1] & _TXREQS
-
-    def _abort(self) -> None:
-        """Start a tick although the last has not ended. The frame on the wire gets its one attempt."""
-        outbox = self.outbox
-        stale = outbox.drop_released()
-        outbox.release()
-        if not self._running:
-            outbox.drop_released()
-            return
-        self.aborted = (self.aborted + stale) & 0xFFFF
-        if not self._blocked:
-            self._blocked = True
-            self._aborting = self._unsent() | 1
-            self._checks_waited = 0
-            self._change(_CANCTRL, _ABAT, _ABAT)
-            self._change(_CANINTE, _TX_FLAGS, 0)
-            self._ranks[2] = 0
-        self._poll_for_a_while()
-
-    def _finish_abort(self) -> None:
-        if not self._running or self._unsent():
-            return
-        for buffer in range(3):
-            if self._aborting & _TXREQ0 << 2 * buffer and self._read(_TXB0CTRL + 16 * buffer)[2] & _ABTF:
-                self.aborted = (self.aborted + 1) & 0xFFFF
-        self._change(_CANCTRL, _ABAT, 0)
-        self._forget_loaded()
-        self._aborting = 0
-        self._blocked = False
-        self._poll_for_a_while()
+    def _start_up(self) -> None:
+        """One short step on the way from reset to normal mode."""
+        bus = self._bus
+        setup = self._setup
+        step = self._step
+        self._step += 1
+        if step == _SEND_RESET:
+            transmit(bus, _RESET)
+            self._timer[0] = _RESET_US
+            self._waited = self._last_errors = 0
+        elif step == _CHECK_RESET:
+            registers = _ask(bus, self._answer, _READ, _TEC)
+            if registers[4] & _OPERATING_MODE != _CONFIGURATION or registers[5] & 0x17 != 0x07:
+                self.lose()
+        elif step < len(setup):
+            transmit(bus, setup[step])
+        elif step == len(setup):
+            # A chip whose bit timing did not arrive whole would wreck the bus for everyone.
+            registers = _ask(bus, self._answer, _READ, _CNF3)
+            for index in range(4):
+                if registers[2 + index] != setup[2][10 + index]:
+                    self.lose()
+                    return
+            transmit(bus, _NORMAL_MODE)
+        elif _ask(bus, self._answer, _READ, _TEC)[4] & _OPERATING_MODE == 0:
+            self.outbox.drop_released()
+            self._state[0] = INTERRUPTING
+            self._state[frames.CLEAR_TO_SEND] = 1
+            self.problem = ""
+        elif self._waited < _PATIENCE:
+            self._waited += 1
+            self._timer[0] = _HEALTH_US
+        else:
+            self.lose(_NOT_JOINING)

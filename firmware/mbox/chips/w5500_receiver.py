@@ -1,254 +1,158 @@
-"""The W5500's registers, and its fast path from the receive buffer to `request`."""
+"""The W5500's path from its receive buffer to `request`."""
 
-from mbox.chips.spi_chip import SpiChip
-from mbox.compat import const, micropython, ptr8
+from mbox.chips.spi_chip import InterruptLine
+from mbox.chips.w5500_bus import frame_views, read_word, socket_block, write_register
+from mbox.compat import const, ints, micropython, ptr8, ptr16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+    from typing import Any as object  # the only name that viper accepts for "anything"
 
-# An SPI frame is an offset, a control byte and data. A `block` here is the control byte for reading.
-_WRITING = const(0x04)
+    from mbox.chips.w5500 import W5500
+    from mbox.chips.w5500_bus import Bus
+
 _RX_MEMORY = const(0x10)  # added to a socket's block
-_DATA_AT = const(3)
-
-_SIR = const(0x17)  # then SIMR
+_SIR = const(0x17)
 _SIMR = const(0x18)
+_SN_CR = const(0x01)
 _SN_IR = const(0x02)
+_SN_RX_RSR = const(0x26)
 _SN_RX_RD = const(0x28)
+_RECV_COMMAND = const(0x40)
 _RECV_FLAG = const(0x04)
 
+_DATA_AT = const(3)
 _HEADER_BYTES = const(8)
-_SHORT_BYTES = const(68)  # every play frame and its reply fits, and moves in one SPI call
-_DATAGRAM_BYTES = const(528)
+_SHORT_BYTES = const(68)  # read together with the header, before the length is known
+_LONGEST_BYTES = const(528)
 _LARGEST_PAYLOAD = const(1472)
 
-_LOOK_AGAIN = const(-1)
-_MAX_TORN_READS = const(8)
+# Indexes into Receiver.state.
+_MODE = const(0)  # see spi_chip
+_INTERRUPTING = const(1)
+BLOCK = const(1)  # of the listening socket, or 0 until that is known
+_POINTER = const(2)
+_WAITING = const(3)  # bytes known to be in the chip
+_LOOKS = const(4)  # not 0: look although no interrupt asks for it. Counts failures in a row.
+_MAX_LOOKS = const(8)
 
 # Which of several sockets on one port gets a datagram is undocumented. So the first and the last
 # socket both listen, the senders lie between them, and the one that hears first is kept.
 BOTH_LISTENERS = const(0x81)
 
-_BAD_INTERRUPT = "W5500 INTn does not follow the chip: check that wire"
+
+@micropython.viper
+def _look(bus: object, pointers: object, state: ptr16) -> bool:
+    """Read Sn_RX_RSR, Sn_RX_RD, Sn_RX_WR and Sn_IMR at once. False if the chip is lost.
+
+    The first three disagree if a datagram came during the read. The last shows a chip that has reset
+    or an SPI line that sticks.
+    """
+    cs, _, exchange, _, _ = bus
+    frame = ptr8(pointers)
+    frame[0] = 0
+    frame[1] = _SN_RX_RSR
+    frame[2] = state[BLOCK]
+    cs(0)
+    exchange(pointers, pointers)
+    cs(1)
+    written = frame[7] << 8 | frame[8]
+    if (written - (frame[5] << 8 | frame[6])) & 0xFFFF == frame[3] << 8 | frame[4]:
+        state[_WAITING] = (written - state[_POINTER]) & 0xFFFF
+        state[_LOOKS] = 0
+    else:
+        state[_WAITING] = 0
+        state[_LOOKS] += 1
+    return frame[9] == _RECV_FLAG and state[_LOOKS] < _MAX_LOOKS
 
 
-def socket_block(number: int) -> int:
-    return 0x08 + 0x20 * number
+@micropython.viper
+def _read(bus: object, view: object, state: ptr16) -> int:
+    """Fill the view from the start of the oldest datagram, and return the length in its header."""
+    cs, _, exchange, _, _ = bus
+    frame = ptr8(view)
+    frame[0] = state[_POINTER] >> 8
+    frame[1] = state[_POINTER] & 0xFF
+    frame[2] = state[BLOCK] + _RX_MEMORY
+    cs(0)
+    exchange(view, view)
+    cs(1)
+    return frame[_DATA_AT + 6] << 8 | frame[_DATA_AT + 7]
 
 
-def _views(buffer: bytearray) -> "list[memoryview]":
-    """SPI moves whole buffers, so longer datagrams are rounded up to a multiple of 64 bytes."""
-    return [memoryview(buffer)[:length] for length in range(128, _DATAGRAM_BYTES + 64, 64)]
+class Receiver:
+    """`request` and `sender` are views of the SPI frame, so nothing is copied."""
 
-
-class Receiver(SpiChip):
-    """W5500 adds `_lose_chip`."""
-
-    def __init__(self, spi: "Any", cs: "Any", interrupt: "Any") -> None:
-        super().__init__(spi, cs, interrupt)
-        self.request = bytearray(_DATAGRAM_BYTES)
-        self.reply = bytearray(_DATAGRAM_BYTES)
-        self.sender = bytearray(6)
-        self._read_into = spi.readinto
-        self._request_views = _views(self.request)
-        self._reply_views = _views(self.reply)
-        self._incoming = bytearray(_DATA_AT + _HEADER_BYTES + _SHORT_BYTES)
-        self._outgoing = bytearray(_DATA_AT + _SHORT_BYTES)
-        self._header = bytearray(_DATA_AT)
-        self._byte = bytearray(_DATA_AT + 1)
-        self._word = bytearray(_DATA_AT + 2)
-        self._pointers = bytearray(_DATA_AT + 7)
-        self._forget_listener()
-
-    def _lose_chip(self) -> None:
-        raise NotImplementedError
-
-    def _forget_listener(self) -> None:
-        self._listeners = BOTH_LISTENERS
-        self._block = 0  # of the listener, once it is known
-        self._pointer = 0
-        self._waiting = 0  # bytes known to be in the chip, or _LOOK_AGAIN
-        self._torn_reads = 0
-
-    @micropython.viper
-    def read_word(self, block: int, address: int) -> int:
-        word = self._word
-        frame = ptr8(word)
-        frame[0] = 0
-        frame[1] = address
-        frame[2] = block
-        cs = self._cs
-        cs(0)
-        self._exchange(word, word)
-        cs(1)
-        return frame[3] << 8 | frame[4]
-
-    @micropython.viper
-    def write_register(self, block: int, address: int, value: int, size: int) -> object:
-        """`size` is 1 or 2 bytes."""
-        buffer = self._word if size == 2 else self._byte
-        frame = ptr8(buffer)
-        frame[0] = 0
-        frame[1] = address
-        frame[2] = block | _WRITING
-        frame[3] = value >> 8
-        frame[2 + size] = value & 0xFF
-        cs = self._cs
-        cs(0)
-        self._write(buffer)
-        cs(1)
-
-    @micropython.viper
-    def write_reply(self, block: int, pointer: int, length: int) -> object:
-        """Copy `reply` into transmit memory, with some padding behind it."""
-        short = length <= _SHORT_BYTES
-        buffer = self._outgoing if short else self._header
-        frame = ptr8(buffer)
-        frame[0] = (pointer >> 8) & 0xFF
-        frame[1] = pointer & 0xFF
-        frame[2] = block | _WRITING
-        if short:
-            reply = ptr8(self.reply)
-            for index in range(length):
-                frame[_DATA_AT + index] = reply[index]
-        cs = self._cs
-        cs(0)
-        self._write(buffer)
-        if not short:
-            self._write(self._reply_views[(length - 65) >> 6])
-        cs(1)
+    def __init__(self, chip: "W5500", bus: "Bus", interrupt: "Any") -> None:
+        self.state = state = ints(_LOOKS + 1, "H")
+        views = frame_views(_DATA_AT + _HEADER_BYTES)
+        self.sender = views[-1][_DATA_AT : _DATA_AT + 6]
+        self.request = views[-1][_DATA_AT + _HEADER_BYTES :]
+        self._watch = (state, interrupt)
+        self._kit = (state, chip, bus, bytearray(_DATA_AT + 7), views[1], views)
+        self._line = InterruptLine(interrupt, state)
 
     @micropython.viper
     def pending(self) -> bool:
-        return bool(self._waiting or not self._level())
+        numbers, interrupt = self._watch
+        state = ptr16(numbers)
+        if state[_WAITING] | state[_LOOKS] != 0:
+            return True
+        return state[_MODE] == _INTERRUPTING and int(interrupt()) == 0
 
     @micropython.viper
     def receive(self) -> int:
-        waiting = int(self._waiting)
-        if waiting <= 0:
-            waiting = int(self._look())
-            if waiting <= 0:
-                self._check_interrupt()
-                return -1
-        block = int(self._block)
-        pointer = int(self._pointer)
-        cs = self._cs
-        incoming = self._incoming
-        frame = ptr8(incoming)
-        frame[0] = pointer >> 8
-        frame[1] = pointer & 0xFF
-        frame[2] = block + _RX_MEMORY
-        cs(0)
-        self._exchange(incoming, incoming)
-        length = frame[_DATA_AT + 6] << 8 | frame[_DATA_AT + 7]
+        numbers, chip, bus, pointers, short_view, views = self._kit
+        state = ptr16(numbers)
+        if state[_WAITING] == 0 and state[BLOCK] != 0 and not _look(bus, pointers, numbers):
+            chip.lose()
+        if state[_WAITING] == 0:
+            self.check_interrupt()
+            return -1
+        length = int(_read(bus, short_view, numbers))
         taken = _HEADER_BYTES + length
-        cs(1)
-        if length > _LARGEST_PAYLOAD or taken > waiting:
+        if length > _LARGEST_PAYLOAD or taken > state[_WAITING]:
             # Framing is lost. The end of what has arrived is the next sure boundary.
-            taken = waiting
+            taken = state[_WAITING]
             length = -1
         elif length > _SHORT_BYTES:
-            length = int(self._read_long(pointer + _HEADER_BYTES, length))
-        else:
-            request = ptr8(self.request)
-            for index in range(length):
-                request[index] = frame[_DATA_AT + _HEADER_BYTES + index]
-        sender = ptr8(self.sender)
-        for index in range(6):
-            sender[index] = frame[_DATA_AT + index]
-        pointer = (pointer + taken) & 0xFFFF
-        self._pointer = pointer
-        word = self._word
-        frame = ptr8(word)
-        frame[0] = 0
-        frame[1] = _SN_RX_RD
-        frame[2] = block | _WRITING
-        frame[3] = pointer >> 8
-        frame[4] = pointer & 0xFF
-        write = self._write
-        cs(0)
-        write(word)
-        cs(1)
-        # Sn_IR follows Sn_CR, so one frame gives the RECV command and clears the RECV flag.
-        frame[1] = _SN_IR - 1
-        frame[3] = 0x40
-        frame[4] = _RECV_FLAG
-        cs(0)
-        write(word)
-        cs(1)
+            if length > _LONGEST_BYTES:
+                length = _LONGEST_BYTES
+            _read(bus, views[(length + 59) >> 6], numbers)
+        state[_POINTER] = pointer = (state[_POINTER] + taken) & 0xFFFF
+        write_register(bus, state[BLOCK], _SN_RX_RD, pointer, 2)
+        # Sn_IR follows Sn_CR, so one frame gives the command and clears the flag.
+        write_register(bus, state[BLOCK], _SN_CR, _RECV_COMMAND << 8 | _RECV_FLAG, 2)
         # This finds what came before the flag was cleared, and proves that SPI worked to the end.
-        self._look()
-        return length if self._running else -1
+        if _look(bus, pointers, numbers):
+            return length
+        chip.lose()
+        return -1
 
-    def _read_long(self, pointer: int, length: int) -> int:
-        length = min(length, _DATAGRAM_BYTES)
-        header = self._header
-        header[0] = (pointer >> 8) & 0xFF
-        header[1] = pointer & 0xFF
-        header[2] = self._block + _RX_MEMORY
-        self._cs(0)
-        self._write(header)
-        self._read_into(self._request_views[(length - 65) >> 6])
-        self._cs(1)
-        return length
-
-    @micropython.viper
-    def _look(self) -> int:
-        """Read Sn_RX_RSR, Sn_RX_RD, Sn_RX_WR and Sn_IMR at once, and return the bytes waiting.
-
-        The first three disagree if a datagram came during the read. The last shows a chip that has
-        reset or an SPI line that sticks.
-        """
-        block = int(self._block)
-        if block == 0:
-            return 0
-        pointers = self._pointers
-        frame = ptr8(pointers)
-        frame[0] = 0
-        frame[1] = _SN_RX_RD - 2
-        frame[2] = block
-        cs = self._cs
-        cs(0)
-        self._exchange(pointers, pointers)
-        cs(1)
-        if frame[9] != _RECV_FLAG:
-            self._lose_chip()
-            return 0
-        written = frame[7] << 8 | frame[8]
-        waiting = (written - int(self._pointer)) & 0xFFFF
-        if (written - (frame[5] << 8 | frame[6])) & 0xFFFF != frame[3] << 8 | frame[4]:
-            return int(self._note_torn_read())
-        self._torn_reads = 0
-        self._waiting = waiting
-        return waiting
-
-    def _note_torn_read(self) -> int:
-        self._waiting = _LOOK_AGAIN
-        self._torn_reads += 1
-        if self._torn_reads > _MAX_TORN_READS:
-            self._lose_chip()
-        return _LOOK_AGAIN
-
-    def _check_interrupt(self) -> None:
+    def check_interrupt(self) -> None:
         """Find out by SPI what INTn should be saying, and act on it."""
-        if not self._running or self._waiting:
+        state, chip, bus, _, _, _ = self._kit
+        if not state[_MODE] or state[_WAITING] or state[_LOOKS]:
             return
-        level = self._interrupt()
-        flags = self.read_word(0, _SIR)
-        if flags & 0xFF != self._listeners:
-            self._lose_chip()
+        line = self._line
+        level = line.pin()
+        flags = read_word(bus, 0, _SIR)
+        listeners = flags & 0xFF  # SIMR
+        block = state[BLOCK]
+        if listeners != (1 << (block >> 5) if block else BOTH_LISTENERS):
+            chip.lose()
             return
-        raised = flags >> 8 & self._listeners
-        self._judge_interrupt(level, raised, _BAD_INTERRUPT)
+        raised = flags >> 8 & listeners
+        if line.judge(level, raised):
+            chip.note_interrupt_line()
         if not raised:
             return
-        if self._block:
-            self.write_register(self._block, _SN_IR, _RECV_FLAG, 1)
+        if block:
+            write_register(bus, block, _SN_IR, _RECV_FLAG, 1)
         else:
             number = 0 if raised & 1 else 7
-            self._listeners = 1 << number
-            self._block = socket_block(number)
-            self._pointer = self.read_word(self._block, _SN_RX_RD)
-            self.write_register(0, _SIMR, self._listeners, 1)
-        self._waiting = _LOOK_AGAIN
+            state[BLOCK] = block = socket_block(number)
+            state[_POINTER] = read_word(bus, block, _SN_RX_RD)
+            write_register(bus, 0, _SIMR, 1 << number, 1)
+        state[_LOOKS] = 1
