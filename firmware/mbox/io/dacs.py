@@ -1,0 +1,102 @@
+"""The two analogue outputs, 0 to 10 V."""
+
+from mbox.compat import const, ints, micropython, ptr16, ptr32
+from mbox.io.scheduler import NEXT_TICK
+from mbox.part import Part
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mbox.controller import Controller
+    from mbox.io.outputs import Outputs
+
+_FULL_SCALE = const(0x078)
+_SOURCE = const(0x07A)
+_ZERO = const(0x07C)
+_MASK = const(0x07E)
+_FIRST_HOST_WORD = const(0x60)  # DAC 1 and 2 of the newest frame, then of the playing
+_FIRST_FRESH = const(0x56)  # these words are always up to date
+_LAST_FRESH = const(0x75)
+_OUTPUT = const(0x94)
+
+_MANUAL = const(256)
+_SAWTOOTH = const(0xFFFF)
+_SAWTOOTH_US = const(1_000_000)
+_TOP_MV = const(10000)
+_PUBLISH_US = const(20_000)
+_REWRITE_US = const(200_000)  # a DAC that lost its supply comes back switched off
+
+
+class Dacs(Part):
+    """`write` takes a channel, 0 or 1, and millivolts."""
+
+    def __init__(
+        self, controller: "Controller", outputs: "Outputs", write: "Callable[[int, int], object] | None"
+    ) -> None:
+        self._write = write
+        self._outputs = outputs
+        self._effects = controller.effects
+        self._fn = controller.registers.values
+        self._dn = controller.registers.dn
+        self._publish = controller.status.publish
+        self._written_mv = ints(2)
+        self._written_mv[0] = self._written_mv[1] = -1
+        self._sawtooth_us = self._unwritten_us = 0
+        self._watching = False
+
+    def configure(self) -> None:
+        self._watching = False
+        for channel in range(2):
+            source = self._fn[_SOURCE + channel]
+            self._watching |= 0 <= source < _MANUAL and not _FIRST_FRESH <= source <= _LAST_FRESH
+
+    def refresh_sources(self, elapsed_us: int) -> int:
+        """Most status words are only worked out on demand, which takes a step of its own."""
+        if self._watching:
+            self._publish()
+        self._unwritten_us += elapsed_us
+        if self._unwritten_us >= _REWRITE_US:
+            self._unwritten_us = 0
+            self._written_mv[0] = self._written_mv[1] = -1
+        return _PUBLISH_US
+
+    @micropython.viper
+    def run(self, elapsed_us: int) -> int:
+        fn = ptr16(self._fn)
+        dn = ptr16(self._dn)
+        written_mv = ptr32(self._written_mv)
+        safe = int(self._outputs.safe)
+        for channel in range(2):
+            source = fn[_SOURCE + channel] & 0xFFFF
+            host_word = source - _FIRST_HOST_WORD
+            millivolts = 0
+            if source < _MANUAL:
+                word = dn[source] & fn[_MASK + channel]
+                if host_word >> 2 == 0:
+                    live = int(self._effects.live) >> (1 + (host_word & 1) + 2 * (host_word & 2))
+                    word = word if live & 1 != 0 and safe == 0 else 0
+                millivolts = ((word ^ 0x8000) - 0x8000) * _TOP_MV // fn[_FULL_SCALE + channel]
+            elif safe == 0:
+                millivolts = fn[_FULL_SCALE + channel]
+                if source == _SAWTOOTH:
+                    millivolts = int(self._sawtooth_mv(elapsed_us))
+                    elapsed_us = 0
+            millivolts += ((fn[_ZERO + channel] & 0xFFFF) ^ 0x8000) - 0x8000
+            if millivolts < 0:
+                millivolts = 0
+            elif millivolts > _TOP_MV:
+                millivolts = _TOP_MV
+            if millivolts != written_mv[channel]:
+                written_mv[channel] = millivolts
+                dn[_OUTPUT + channel] = millivolts
+                if self._write:
+                    self._write(channel, millivolts)
+        return int(NEXT_TICK)
+
+    def make_safe(self) -> None:
+        self.run(0)
+
+    def _sawtooth_mv(self, elapsed_us: int) -> int:
+        self._sawtooth_us = (self._sawtooth_us + elapsed_us) % _SAWTOOTH_US
+        return self._sawtooth_us // (_SAWTOOTH_US // _TOP_MV)
