@@ -60,3 +60,16 @@ def test_stray_frames_move_nothing(make_bench):
     assert bench.positions == pytest.approx([10_000] * 3, abs=1)
     for drive in bench.plant.drives:
         drive.collisions = 0  # a forged reply lets the next request out early
+
+
+@pytest.mark.parametrize(("cause", "fault"), [("alarm", (2510, 1)), ("silence", (1401, 3))])
+def test_a_drive_that_keeps_reporting_a_fault_hides_nothing(make_bench, cause, fault):
+    bench = make_bench(axes=3).home()
+    bench.each_tick = lambda: put(bench.port.inbox, 0x601, b"\0\xd2")
+    bench.run(100)
+    if cause == "alarm":
+        bench.plant.drives[0].alarm(2510)
+    else:
+        bench.plant.drives[2].silent = True
+    assert bench.wait_for_fault() < 200
+    assert bench.fault() == fault

@@ -34,7 +34,7 @@ class Health:
         self.words = ints(2 * MAX_AXES, "H")  # Dn 1D and 1E of each axis
         self._drives = drives
         self._link = link
-        self._known = self._marked = self._powered = self._seen_enabled = 0
+        self._known = self._asked = self._marked = self._powered = self._seen_enabled = 0
         self._suspect = -1
         self._verdict = self._detail = 0
 
@@ -98,10 +98,11 @@ class Health:
             self._conclude()
 
     def _reported(self, node: int) -> None:
-        """The body of a fault report is unknown, so ask. A report alone must not start any traffic."""
+        """The body of a fault report is unknown, so ask. Not every time: a drive may keep repeating it."""
         drives = self._drives
         for axis in range(drives.settings.axis_count):
-            if drives.settings.node[axis] == node and self._known >> axis & 1:
+            if drives.settings.node[axis] == node and (self._known & ~self._asked & ~self.failed) >> axis & 1:
+                self._asked |= 1 << axis
                 drives.poller.order(axis, jobs.DIAGNOSE)
                 if self._suspect < 0:
                     drives.poller.attend(axis)
@@ -145,6 +146,7 @@ class Health:
 
     def _reading(self, axis: int, job: int, word: int) -> None:
         drives = self._drives
+        self._asked &= ~(1 << axis)
         if job == jobs.READ_APP_STATUS:
             drives.feedback[APP_STATUS + axis] = word
         else:
