@@ -11,6 +11,8 @@ local CONFIRM, DRIVE_CONFIRM = 0x55aa, 0x33cc
 local HEADER_BYTES = 12
 local REQUEST, DONE = 1, 2
 local AXIS_LETTERS = "xyzuvwabcdef"
+local MOST_TARGETS = 24 -- one IMAX frame may feed two boxes
+local EXTENSION_CHANNELS = 0x10
 
 local fields = {
     confirm = ProtoField.uint16("mbox.confirm", "Confirm code", base.HEX),
@@ -50,15 +52,21 @@ local BANKS = {
         write = { [0] = "Fn%03X", "Fn%03X", "Cn%X" },
     },
     [IMAX] = {
-        read = { [0] = "DP%02X", "PA%02X" },
-        write = { [0] = "DP%02X", "PA%02X", "DPF%X" },
+        read = { [0] = "DP%02X", "PA%02X", [0x10] = "Dn%02X", [0x11] = "Fn%03X", [0x13] = "PA%02X", [0x14] = "DP%02X" },
+        write = {
+            [0] = "DP%02X", "PA%02X", "DPF%X",
+            [0x10] = "Fn%03X", [0x11] = "Fn%03X", [0x12] = "Cn%X", [0x13] = "PA%02X", [0x14] = "DP%02X", [0x15] = "PA%02X",
+        },
     },
 }
+local SAVING_CHANNELS = { [MBOX] = { [1] = true }, [IMAX] = { [0x11] = true, [0x15] = true } }
 local COMMANDS = {
     ["Fn090=1"] = "stop", ["Fn090=0"] = "release", ["Cn0=0"] = "home", ["Cn0=3"] = "clear fault",
     ["DPF0=0"] = "home", ["PA08=1"] = "home", ["PA0F=1"] = "defaults", ["PA0F=2"] = "save",
 }
-local REGISTER_ERRORS = { "length or count", "address or channel", "out of range", "read-only", "store unusable" }
+local REGISTER_ERRORS = {
+    "length or count", "address or channel", "out of range", "read-only", "store unusable", "busy", "no answer",
+}
 local FRAME_ERRORS = { [3] = "buffer full", [4] = "bad frame" }
 local IMAX_OUTCOMES = { [3] = "fault", [4] = "stopped", [5] = "bad request" }
 
@@ -83,7 +91,7 @@ local function reader(tvb, tree)
 end
 
 local function axis_name(axis)
-    return AXIS_LETTERS:sub(axis, axis)
+    return axis <= #AXIS_LETTERS and AXIS_LETTERS:sub(axis, axis) or tostring(axis)
 end
 
 local function take_positions(data, axes)
@@ -101,8 +109,8 @@ local function registers(data, packet, format, has_values)
     format = format or "%04X"
     local first = format:format(address:uint())
     local text = count:uint() == 1 and first or ("%s, %d words"):format(first, count:uint())
-    if packet.dialect == MBOX and packet.outcome > DONE then
-        local reason = data.take(fields.error, 2)
+    if packet.refused then
+        local reason = data.left() >= 2 and data.take(fields.error, 2)
         return text .. ": " .. (reason and REGISTER_ERRORS[reason:uint()] or "error")
     end
     for index = 0, has_values and count:uint() - 1 or -1 do
@@ -117,7 +125,7 @@ local function bank(packet, direction)
     -- An original MBOX answers a write on another channel, and an IMAX error puts its code there.
     local trusted = packet.outcome == REQUEST
         or (packet.dialect == MBOX and direction == "read")
-        or (packet.dialect == IMAX and packet.outcome == DONE)
+        or (packet.dialect == IMAX and not packet.has_err)
     return trusted and BANKS[packet.dialect][direction][packet.channel] or nil
 end
 
@@ -126,18 +134,18 @@ local function report(data, packet)
 end
 
 local function read(data, packet)
-    return registers(data, packet, bank(packet, "read"), packet.outcome == DONE)
+    return registers(data, packet, bank(packet, "read"), packet.outcome ~= REQUEST)
 end
 
 local function write(data, packet)
-    local text = registers(data, packet, bank(packet, "write"), packet.outcome <= DONE)
+    local text = registers(data, packet, bank(packet, "write"), true)
     if packet.outcome ~= REQUEST then return text end
-    local saved = packet.dialect == MBOX and packet.channel == 1
+    local saved = SAVING_CHANNELS[packet.dialect][packet.channel]
     return text .. (COMMANDS[text] and " (" .. COMMANDS[text] .. ")" or "") .. (saved and ", saved" or "")
 end
 
 local function drive(data, packet)
-    local has_values = packet.outcome == (packet.code == 0x21 and DONE or REQUEST)
+    local has_values = packet.code == 0x22 or packet.outcome ~= REQUEST
     local text = registers(data, packet, "%d", has_values)
     return packet.outcome <= DONE and ("drive %d, parameter %s"):format(packet.channel, text) or text
 end
@@ -157,15 +165,16 @@ local function imax_frame(data, packet)
     local vibrates = packet.code >= 0x18
     local axis_bytes = vibrates and 8 or 4
     local axes = ({ [0] = 3, 6 })[packet.channel] or packet.channel
-    if packet.outcome > DONE or (vibrates and packet.outcome == DONE) then
-        -- The channel holds an error code here, so only the length tells.
+    if packet.channel == 2 or packet.outcome ~= REQUEST then
+        -- A reply's channel may be an Err number, so there too only the length tells.
         axes = math.floor((data.left() - (vibrates and 2 or 6)) / axis_bytes)
     end
-    data.short = data.short or axes > #AXIS_LETTERS
-    local text = take_positions(data, math.min(axes, #AXIS_LETTERS))
+    data.short = data.short or axes > MOST_TARGETS
+    axes = math.min(axes, MOST_TARGETS)
+    local text = take_positions(data, axes)
     local after_port = vibrates and 4 * axes or 4
     data.take(packet.outcome == REQUEST and fields.dout or fields.din, data.left() >= after_port + 4 and 4 or 2)
-    for axis = 1, vibrates and math.min(axes, #AXIS_LETTERS) or 0 do
+    for axis = 1, vibrates and axes or 0 do
         data.take(fields.period, 2, axis_name(axis))
         data.take(fields.amplitude, 2, axis_name(axis))
     end
@@ -208,10 +217,10 @@ local FUNCTIONS = {
 
 local function outcome_text(packet)
     if packet.outcome <= DONE then return packet.outcome == DONE and "Reply: " or "" end
-    if packet.dialect == IMAX then
-        return ("Reply (%s, code %d): "):format(IMAX_OUTCOMES[packet.outcome] or "error", packet.channel)
+    if packet.has_err then
+        return ("Reply (%s, Err %d): "):format(IMAX_OUTCOMES[packet.outcome] or "error", packet.channel)
     end
-    return ("Refused%s: "):format(packet.code >= 0x13 and " (" .. (FRAME_ERRORS[packet.outcome] or "error") .. ")" or "")
+    return packet.code >= 0x13 and ("Refused (%s): "):format(FRAME_ERRORS[packet.outcome] or "error") or "Refused: "
 end
 
 local function is_ours(tvb)
@@ -225,11 +234,17 @@ function mbox.dissector(tvb, pinfo, root)
     local packet = { code = tvb(4, 1):uint(), outcome = tvb(5, 1):uint(), channel = tvb(6, 2):uint() }
     local name, body, only_dialect = table.unpack(FUNCTIONS[packet.code] or {})
     packet.dialect = only_dialect or mbox.prefs.dialect
+    -- openmbox's extension channels refuse as an MBOX does: x3, with the channel echoed and one reason word.
+    local extension = packet.code <= 0x12 and packet.outcome == 3 and tvb:len() == HEADER_BYTES + 6
+        and packet.channel >= EXTENSION_CHANNELS and packet.channel < EXTENSION_CHANNELS + 6
+        and REGISTER_ERRORS[tvb(HEADER_BYTES + 4, 2):uint()] ~= nil
+    packet.has_err = packet.dialect == IMAX and packet.outcome > DONE and not extension
+    packet.refused = packet.outcome > DONE and (not packet.has_err or packet.outcome == 5)
     data.take(fields.confirm, 2)
     data.take(fields.pass, 2)
     data.take(fields.func, 2)
     if body ~= status_report then
-        data.take(packet.dialect == IMAX and packet.outcome > DONE and fields.error or fields.channel, 2)
+        data.take(packet.has_err and fields.error or fields.channel, 2)
         data.take(fields.accept, 2)
         data.take(fields.reply, 2)
     end

@@ -38,7 +38,46 @@ MBOX = [
     ("55aa 0000 1401 0000 ffff ffff 00000001 0000000a 00000007", "Play over 10 ms: 7 [malformed]", {}),
     ("55aa 0000 7701 0000 ffff ffff", "Unknown function", {}),
 ]
-IMAX = []
+WHO = "ffff ffff"
+IMAX = [
+    (f"55aa 0000 1201 0002 {WHO} 0000 0001 0000", "Write DPF0=0 (home)", {}),
+    (f"55aa 0000 1201 0010 {WHO} 0090 0001 0001", "Write Fn090=1 (stop)", {}),
+    (f"55aa 0000 1201 0015 {WHO} 0040 0001 0064", "Write PA40=100, saved", {}),
+    ("55aa 0000 1102 0001 0000 0000 0002 0001 0004", "Reply: Read PA02=4", {}),
+    ("55aa 0000 1103 000a 0000 0000 0002 0001 0004", "Reply (fault, Err 10): Read 0002=4", {"error": "10"}),
+    (
+        "55aa 0000 1205 0000 0000 0000 0002 0001 0003",
+        "Reply (bad request, Err 0): Write 0002: out of range",
+        {},
+    ),
+    ("55aa 0000 1203 0011 0000 0000 0012 0001 0003", "Refused: Write Fn012: out of range", {}),
+    *(
+        (
+            f"55aa 0000 1401 {channel} {WHO} 00000001 0000000a {'ffffff9c' * axes} {port} 00000000",
+            "Play over 10 ms: " + " ".join(["-100"] * axes),
+            {"dout": "0x00000005"},
+        )
+        for channel, axes in (("0000", 3), ("0002", 2), ("000c", 12))
+        for port in ("0005", "00000005")
+    ),
+    (
+        "55aa 0000 1304 0000 0000 0000 00000001 00000014 00000007 00000800 00000000",
+        "Reply (stopped, Err 0): Play at 20 ms: 7",
+        {"din": "0x00000800", "dout": ""},
+    ),
+    (
+        f"55aa 0000 1901 0000 {WHO} 00000001 0000000a {'00000064' * 3} 00000001 0190 0032 {'0000' * 4}",
+        "Vibrate over 10 ms: 100 100 100",
+        {"period": "400,0,0", "amplitude": "50,0,0"},
+    ),
+    (f"33cc 0000 2101 0003 {WHO} 01fc 0001 0000", "Read drive 3, parameter 508", {}),
+    (f"33cc 0000 2201 0003 {WHO} 01fc 0001 0009", "Write drive 3, parameter 508=9", {}),
+    (
+        "33cc 0000 3101 0fc9 0002 00000064 ffffff9c 0014 ffec 0000 09ce 000b 0001 0002",
+        "Status 100 -100",
+        {"torque": "20,-20", "alarm": "0,2510", "error": "11", "din": "0x00000002"},
+    ),
+]
 
 
 def capture(datagrams, port):

@@ -3,7 +3,7 @@
 from openmbox.client import connect
 from openmbox.client.base import Client
 from openmbox.client.errors import NoReplyError, NotReadyError, RefusedError
-from openmbox.client.packets import Frame, Outputs
+from openmbox.client.packets import Frame, Outputs, Vibration
 from openmbox.client.scan import scan
 from openmbox.client.status import Limits, State, Status
 from openmbox.errors import OpenmboxError
@@ -32,6 +32,7 @@ __all__ = [
     "State",
     "Status",
     "Unit",
+    "Vibration",
     "check_ride",
     "connect",
     "scan",

@@ -48,7 +48,7 @@ def take_backup(client: Client) -> Backup:
     values = client.get_many(settings)
     if any(is_stop_command(register, value) for register, value in values.items()):
         raise OpenmboxError("a stop hides the wired-stop setting, Fn090; release the platform first")
-    return Backup(client.dialect, identity.product, identity.version, values)
+    return Backup(client.dialect, identity.product, identity.version, client.without_twins(values))
 
 
 def format_backup(backup: Backup) -> str:

@@ -14,21 +14,31 @@ from openmbox.registers import Register
 
 _WORDS_PER_WRITE = 16
 
-# By register name: the changes that an owner must see before agreeing.
+# The changes that an owner must see before agreeing, each with the names of its registers.
 _CAUTIONS = {
-    "quick_stop|din_invert": "changes the wired stop; if that starts or ends a stop, the platform may move",
-    "quick_stop_method": "a stopped platform may move to the new pose",
-    "analogue_control": "the platform may move at once, with the analogue inputs",
-    "park_after": "the platform may move to its origin by itself",
-    "stroke|pulses_per_mm": "changes the travel limit; a platform outside it may move",
-    r"(ext_)?dout(\d+_source|_invert|_initial|_safe)|dac\d_.*": "an output may switch on",
-    r"(axis\d+_)?origin_offset|reversed_axes|rotary_axes": "the next homing ends somewhere else",
-    r"ip_.|(send|receive)_port|subnet_bits|dialect": "changes how the box is reached, after a restart",
-    r"pass_code|allowed_host_\d": "the box may stop obeying this computer and the host software",
+    "changes the wired stop; if that starts or ends a stop, the platform may move": (
+        "quick_stop|din_invert|pa_input_level|pa_input_functions|pa_stop_inputs"
+    ),
+    "a stopped platform may move to the new pose": "quick_stop_method|pa_stop_mode",
+    "the platform may move at once, with the analogue inputs": "(pa_)?analogue_control",
+    "the platform may move to its origin by itself": "park_after|pa_return_after|pa_return_inputs",
+    "the platform may move with these inputs": "pa_jog_.*",
+    "the same frames will move the platform differently": "pa_encoder|pa_amplitude_scale|pa_axis_offset",
+    "changes the travel limit; a platform outside it may move": "(pa_)?stroke|pulses_per_mm|pa_screw_lead",
+    "an output may switch on": (
+        r"(ext_)?dout(\d+_source|_invert|_initial|_safe)|dac\d_.*|pa_output_invert|pa_.*_effects"
+    ),
+    "the next homing ends elsewhere": ".*origin_offset|reversed_axes|rotary_axes|pa_.*(rise|rotary_axis)",
+    "changes how to reach the box after a restart": "(pa_)?ip_.|(send|receive|pa)_port|subnet_bits|dialect",
+    "the box may stop obeying this computer and the host software": r"pass_code|allowed_host_\d",
 }
-_BUS = re.compile("can_bitrate|axis_count|control_rate")
+_BITRATE = ("can_bitrate", "pa_can_rate")
+_BUS = (*_BITRATE, "axis_count", "pa_axis_count", "control_rate")
+_ARMING = ("quick_stop", "pa_input_functions")
 # These can cut the connection, so they go last, after the rest has been read back.
-_ACCESS = re.compile(r"pass_code|allowed_host_\d|host_(send|receive)_port|reply_to_host_port")
+_ACCESS = re.compile(
+    r"pass_code|allowed_host_\d|host_(send|receive)_port|reply_to_host_port|pa_host_port|pa_replies"
+)
 
 
 @dataclass(frozen=True)
@@ -42,9 +52,13 @@ class Change:
         name = self.register.name
         if name == "quick_stop" and self.old < 0:
             return f"DISARMS the wired stop on input {-self.old}; if it is pressed, the platform may move"
+        if (name == "pa_input_functions" and self.old & ~self.new & 1) or (
+            name == "pa_stop_inputs" and not self.new
+        ):
+            return "DISARMS the wired stop and seat belts; if they are holding the platform, it may move"
         if name == "origin_offset" and self.new < 0:
             return "uses each axis's own origin offset, which a backup from an original does not hold"
-        return next((text for pattern, text in _CAUTIONS.items() if re.fullmatch(pattern, name)), "")
+        return next((text for text, pattern in _CAUTIONS.items() if re.fullmatch(pattern, name)), "")
 
 
 @dataclass(frozen=True)
@@ -89,23 +103,22 @@ def plan_restore(client: Client, backup: Backup) -> RestorePlan:
 def apply_restore(client: Client, plan: RestorePlan) -> None:
     if plan_restore(client, plan.backup) != plan:
         raise OpenmboxError("the box's settings have changed meanwhile; nothing was written")
-    bus, plain, stop, access = stages = [dict[Register, int]() for _ in range(4)]
+    bus, plain, stop, access = (dict[Register, int]() for _ in range(4))
     for register, value in plan.values.items():
-        if _BUS.fullmatch(register.name):
+        if register.name in _BUS:
             bus[register] = value
         elif _ACCESS.fullmatch(register.name):
             access[register] = value
         else:
             # A wired stop is armed only once the inputs have their final sense.
-            (stop if register.name == "quick_stop" else plain)[register] = value
+            (stop if register.name in _ARMING else plain)[register] = value
     _write_bus_settings(client, bus, plan.changes)
     try:
-        for stage in stages:
-            if stage is not bus:
-                _write(client, stage)
-            for register, value in client.get_many(stage).items():
-                if value != stage[register]:
-                    raise OpenmboxError(f"{register.label} reads back {value}, not {stage[register]}")
+        _write(client, plain)
+        _write(client, stop)
+        _read_back(client, bus | plain | stop)
+        _write(client, access)
+        _read_back(client, access)
     except OpenmboxError as error:
         raise OpenmboxError(f"the restore is incomplete: {error}") from error
 
@@ -115,9 +128,15 @@ def _write(client: Client, values: dict[Register, int]) -> None:
         client.write_words(first.bank, first.address, words, save=True)
 
 
+def _read_back(client: Client, values: dict[Register, int]) -> None:
+    for register, value in client.get_many(values).items():
+        if value != values[register]:
+            raise OpenmboxError(f"{register.label} reads back {value}, not {values[register]}")
+
+
 def _write_bus_settings(client: Client, bus: dict[Register, int], changes: list[Change]) -> None:
     """Only the box knows what its CAN bus can carry, and it judges each write against the other settings."""
-    bitrate = {register: value for register, value in bus.items() if register.name == "can_bitrate"}
+    bitrate = {register: value for register, value in bus.items() if register.name in _BITRATE}
     load = {register: value for register, value in bus.items() if register not in bitrate}
     for first, second in ((bitrate, load), (load, bitrate)):
         try:

@@ -1,12 +1,13 @@
 """The UDP client. `connect` picks the dialect; everything above it sees only `Client`."""
 
 from openmbox.client.base import Client
+from openmbox.client.imax import ImaxClient
 from openmbox.client.link import Link
 from openmbox.client.mbox import MboxClient
 from openmbox.client.packets import BOX_PORT, HOST_PORT
 from openmbox.errors import OpenmboxError
 
-DIALECTS: dict[str, type[Client]] = {client.dialect: client for client in (MboxClient,)}
+DIALECTS: dict[str, type[Client]] = {client.dialect: client for client in (MboxClient, ImaxClient)}
 
 
 def connect(

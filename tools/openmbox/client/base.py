@@ -43,6 +43,8 @@ class Client(abc.ABC):
     parameter_banks: ClassVar[Sequence[Bank]]
     frame_sizes: ClassVar[Sequence[int]]
     """The numbers of axes that a frame can carry."""
+    frame_outputs: ClassVar[Sequence[str]]
+    """The fields of `Outputs` that a frame can carry."""
     _output_words: ClassVar[
         Sequence[tuple[str, str]]
     ]  # the register that shows each, and the one that sets it
@@ -128,7 +130,21 @@ class Client(abc.ABC):
         if len(frame.positions) not in self.frame_sizes:
             sizes = ", ".join(map(str, self.frame_sizes))
             raise OpenmboxError(f"a frame carries {sizes} axes, not {len(frame.positions)}")
+        self.require_outputs(frame.outputs.names_on)
         return self._link.send(self._frame_packet(frame, next(self._lines) & 0x7FFFFFFF))
+
+    def require_outputs(self, names: Iterable[str]) -> None:
+        """Raises for an output that this dialect's frames do not carry."""
+        for name in names:
+            if name not in self.frame_outputs:
+                raise OpenmboxError(f"{self.dialect} frames do not carry {name}")
+
+    def require_plain_frames(self) -> None:  # noqa: B027
+        """Raises if a setting would make the box move to other places than a frame's targets."""
+
+    def without_twins(self, values: dict[Register, int]) -> dict[Register, int]:
+        """Where two registers are one setting, only one of them."""
+        return values
 
     def taken(self, exchange: Exchange) -> bool:
         """Whether the box has answered a sent frame yet. Raises if it refused the frame."""

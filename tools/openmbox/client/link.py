@@ -192,7 +192,8 @@ class Link:
                 self._reports.put_nowait(datagram)
             return
         with self._lock:
-            exchange = next((e for e in self._unanswered if packet.answers(e.request)), None)
+            # Newest first, so that a request which was given up on cannot take a later one's reply.
+            exchange = next((e for e in reversed(self._unanswered) if packet.answers(e.request)), None)
             if exchange:
                 self._unanswered.remove(exchange)
                 exchange.reply = packet

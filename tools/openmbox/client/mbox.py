@@ -1,5 +1,8 @@
 """The MBOX dialect, as an openmbox board and an original speak it."""
 
+from collections.abc import Sequence
+from typing import ClassVar
+
 from openmbox.client import packets
 from openmbox.client.base import OUTPUTS_PER_WORD, Client
 from openmbox.client.errors import NotReadyError, RefusedError
@@ -26,7 +29,7 @@ _ORIGINAL_AXES = 6
 _INPUTS = 8
 _RAMP_RPM = 3000  # Fn 186 is the time from rest to this speed
 _LONGEST_FRAME_MS = 3000
-_CLEARANCE_PULSES = 5000  # that the firmware keeps above the hard stop
+CLEARANCE_PULSES = 5000  # that the firmware keeps above the hard stop
 
 _STATES = tuple(State)[:-1]  # in the order of Dn 3E
 _MOVING, _STOP_BY_COMMAND, _STOP_BY_INPUT = 1 << 2, 1 << 3, 1 << 4  # Dn 41
@@ -39,8 +42,9 @@ _OUR_STATUS_WORDS = ("state", "status_word", "store_status", "fault_axis", "ext_
 _LIMIT_SETTINGS = ("origin_offset", "stroke", "pulses_per_mm", "fast_forward_threshold")
 _OUR_LIMIT_SETTINGS = ("speed_limit", "ramp_time", "rotary_axes")
 
+_REFUSED = 3
 _FRAME_REFUSALS = {3: "its frame buffer is full", 4: "it does not take this number of axes or these targets"}
-_REGISTER_REFUSALS = {
+REGISTER_REFUSALS = {
     1: "wrong length or count",
     2: "no such address",
     3: "the value is out of range",
@@ -52,9 +56,13 @@ _REGISTER_REFUSALS = {
 class MboxClient(Client):
     dialect = "mbox"
     catalogue = MBOX
-    parameter_banks = (FN,)
-    frame_sizes = (3, 6, 10)
-    _output_words = (("dout_newest", "dout_control"), ("ext_dout_newest", "ext_dout_control"))
+    parameter_banks: ClassVar[Sequence[Bank]] = (FN,)
+    frame_sizes: ClassVar[Sequence[int]] = (3, 6, 10)
+    frame_outputs: ClassVar[Sequence[str]] = ("dout", "dac1", "dac2", "ext_dout")
+    _output_words: ClassVar[Sequence[tuple[str, str]]] = (
+        ("dout_newest", "dout_control"),
+        ("ext_dout_newest", "ext_dout_control"),
+    )
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -118,7 +126,7 @@ class MboxClient(Client):
         return Limits(
             tuple(_axis_limits(settings, number) for number in numbers),
             settings["pulses_per_mm"],
-            min(settings["fast_forward_threshold"] * 100 or _LONGEST_FRAME_MS, _LONGEST_FRAME_MS),
+            longest_frame_ms(settings["fast_forward_threshold"]),
         )
 
     def stop(self) -> None:
@@ -179,10 +187,14 @@ class MboxClient(Client):
             return ""
         if reply.function > packets.PLAY_ABSOLUTE:
             return _FRAME_REFUSALS.get(reply.outcome, f"reply {reply.function:04x}")
+        if reply.outcome != _REFUSED:
+            return "it answers in the imax dialect"
         reason = int.from_bytes(reply.body[4:6])
-        return _REGISTER_REFUSALS.get(reason, f"error code {reason}")
+        return REGISTER_REFUSALS.get(reason, f"error code {reason}")
 
     def _frame_packet(self, frame: Frame, line: int) -> Packet:
+        if frame.vibration:
+            raise OpenmboxError("only imax frames carry a vibration")
         outputs = frame.outputs
         words = [outputs.dout, outputs.dac1 & 0xFFFF, outputs.dac2 & 0xFFFF]
         if outputs.ext_dout is not None:
@@ -199,6 +211,14 @@ class MboxClient(Client):
         return Report({r.name: r.decode(words[r.address - start :]) for r in inside})
 
 
+def longest_frame_ms(fast_forward_threshold: int) -> int:
+    return min(fast_forward_threshold * 100 or _LONGEST_FRAME_MS, _LONGEST_FRAME_MS)
+
+
+def ramp_acceleration(ramp_time_ms: int) -> float:
+    return pulses_per_s(_RAMP_RPM) * 1000 / max(ramp_time_ms, 1)
+
+
 def _axis_status(words: dict[str, int], number: int) -> AxisStatus:
     position, command, target, speed, load, fault = (words[f"axis{number}_{field}"] for field in _AXIS_FIELDS)
     return AxisStatus(position, command, target, speed, load / 10, fault)
@@ -206,10 +226,10 @@ def _axis_status(words: dict[str, int], number: int) -> AxisStatus:
 
 def _axis_limits(settings: dict[str, int], number: int) -> AxisLimits:
     speed = pulses_per_s(settings["speed_limit"])
-    acceleration = pulses_per_s(_RAMP_RPM) * 1000 / max(settings["ramp_time"], 1)
+    acceleration = ramp_acceleration(settings["ramp_time"])
     if settings["rotary_axes"] >> (number - 1) & 1:
         return AxisLimits(None, None, speed, acceleration)
     if settings["stroke"]:
         return AxisLimits(0, settings["stroke"] * settings["pulses_per_mm"] // 10, speed, acceleration)
     offset = settings["origin_offset" if settings["origin_offset"] >= 0 else f"axis{number}_origin_offset"]
-    return AxisLimits(min(0, _CLEARANCE_PULSES - 100 * offset), None, speed, acceleration)
+    return AxisLimits(min(0, CLEARANCE_PULSES - 100 * offset), None, speed, acceleration)

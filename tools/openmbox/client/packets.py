@@ -26,6 +26,7 @@ POSITION_LIMIT = 1 << 29
 
 _HEADER = struct.Struct(">6H")
 _EVERY_BOX = 0xFFFF
+_PERIOD_STEPS_PER_MS = 8
 
 
 def pack_words(words: Sequence[int]) -> bytes:
@@ -83,11 +84,25 @@ class Outputs:
                 raise OpenmboxError(f"{name} takes {lowest}..65535, not {value}")
 
     @property
-    def any_on(self) -> bool:
-        return any(vars(self).values())
+    def names_on(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value]
 
 
 OUTPUTS_OFF = Outputs()
+
+
+@dataclass(frozen=True)
+class Vibration:
+    """A sine laid over one axis's motion, with its peak in pulses. IMAX only."""
+
+    period_ms: float
+    amplitude: int
+
+    @property
+    def words(self) -> tuple[int, int]:
+        if not (0 <= self.period_ms * _PERIOD_STEPS_PER_MS <= 0xFFFF and 0 <= self.amplitude <= 0xFFFF):
+            raise OpenmboxError("a vibration's period takes 0..8191 ms, and its amplitude 0..65535 pulses")
+        return round(self.period_ms * _PERIOD_STEPS_PER_MS), self.amplitude
 
 
 @dataclass(frozen=True)
@@ -101,6 +116,7 @@ class Frame:
     time_ms: int
     outputs: Outputs = OUTPUTS_OFF
     absolute: bool = False
+    vibration: Sequence[Vibration] = ()
 
     def packet(self, channel: int, line: int, tail: bytes) -> Packet:
         if not all(-POSITION_LIMIT <= position <= POSITION_LIMIT for position in self.positions):

@@ -1,10 +1,13 @@
 """What a box says about itself, in terms that no dialect owns."""
 
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 AXIS_LETTERS = "xyzuvwabcdef"
 PULSES_PER_TURN = 10000
+
+_SAME_PLACE_PULSES = 500
 
 
 class State(enum.StrEnum):
@@ -50,9 +53,9 @@ class Status:
     axes: tuple[AxisStatus, ...]
     moving: bool
     fault: int = 0
-    fault_text: str = ""
+    fault_text: str = "none"
     warning: int = 0
-    warning_text: str = ""
+    warning_text: str = "none"
     stopped_by_command: bool = False
     stopped_by_input: bool = False
     fifo_depth: int = 0
@@ -61,6 +64,24 @@ class Status:
     ext_dout: int = 0
     save_pending: bool = False
     restart_needed: bool = False
+    has_setpoints: bool = True
+    """False for an original IMAX, whose `command` and `target` only repeat `position`."""
+
+    @property
+    def pose(self) -> list[int]:
+        """The targets that hold the platform where it is.
+
+        Where an original's setpoints count from is unpublished, so there the last targets stand in.
+        """
+        return [axis.command if self.identity.is_openmbox else axis.target for axis in self.axes]
+
+    @property
+    def pose_is_certain(self) -> bool:
+        return self.has_setpoints and self.is_at(self.pose)
+
+    def is_at(self, targets: Sequence[int]) -> bool:
+        pairs = zip(targets, self.axes, strict=False)
+        return all(abs(target - axis.command) <= _SAME_PLACE_PULSES for target, axis in pairs)
 
     @property
     def obstacle(self) -> str:

@@ -48,6 +48,7 @@ class Inspection:
         letters = [AXIS_LETTERS[number - 1] for number in ride.axes]
         self.summary = Summary([AxisSummary(*pair) for pair in zip(letters, ride.units, strict=True)])
         self.first_speeds = self.last_speeds = [0.0] * len(ride.axes)
+        self.outputs_used: set[str] = set()
         if limits:
             if max(ride.axes) > len(limits.axes):
                 raise RideError(
@@ -84,7 +85,8 @@ class Inspection:
             if summary.frames == 2:
                 self.first_speeds, self.last_speeds = speeds.copy(), speeds
             if not previous or point.outputs is not previous.outputs:
-                summary.uses_outputs |= point.outputs.any_on
+                self.outputs_used.update(point.outputs.names_on)
+                summary.uses_outputs = bool(self.outputs_used)
             summary.duration_s = point.time_ms / 1000
             previous = point
             yield point

@@ -14,7 +14,7 @@ from openmbox.client.status import Limits, State, Status
 from openmbox.errors import OpenmboxError
 from openmbox.rides.check import Inspection, pulses_per_unit
 from openmbox.rides.ride import Ride, RideError
-from openmbox.rides.stream import FRAME_MS, SAME_PLACE_PULSES, Stream
+from openmbox.rides.stream import FRAME_MS, Stream
 from openmbox.rides.track import Glide, RideTrack, Track
 
 _RAMP_FRAMES = 40  # to start or stop in the middle of a motion
@@ -89,6 +89,7 @@ class Player:
         for _ in inspection.points():
             if self._stopping:
                 return False
+        client.require_outputs(sorted(inspection.outputs_used))
         status = self._wait_until_quiet()
         with Stream(client, max(ride.axes)) as stream:
             finished = self._perform(stream, inspection, status, limits)
@@ -97,17 +98,13 @@ class Player:
 
     def _perform(self, stream: Stream, inspection: Inspection, status: Status, limits: Limits) -> bool:
         ride = self._ride
-        # Where an original's setpoints count from is unpublished, so there the last target stands in.
-        start = [axis.command if status.identity.is_openmbox else axis.target for axis in status.axes]
+        start = status.pose
         scales = pulses_per_unit(ride, limits)
         # The points are checked again as they are played, since the file may have changed.
         points = Inspection(ride, limits).points()
         track = RideTrack(points, inspection.summary.duration_s * 1000, ride.axes, scales, start)
         first_pose, _ = track.at(0)
-        if all(
-            abs(here - axis.command) <= SAME_PLACE_PULSES
-            for here, axis in zip(start, status.axes, strict=True)
-        ):
+        if status.pose_is_certain:
             self._follow(stream, Phase.LEADING_IN, Glide(start, first_pose, limits, self._lead_ms))
         elif not self._stopping:
             # The start is in doubt: leave the way to the box, in the longest time that it grants.

@@ -15,7 +15,6 @@ from openmbox.client.status import Status
 from openmbox.errors import OpenmboxError
 
 FRAME_MS = 10
-SAME_PLACE_PULSES = 500
 
 _WATCH_S = 0.1
 # A shorter delay is made up for. After a longer one the ride goes on from where it was, since a
@@ -29,7 +28,7 @@ class Stream:
     def __init__(self, client: Client, highest_axis: int) -> None:
         self._client = client
         self._size = min(size for size in client.frame_sizes if size >= highest_axis)
-        self._due = time.monotonic()
+        self._due = 0.0
         self._unanswered: deque[Exchange] = deque()
         self._pose: Sequence[int] = ()
         self._outputs = OUTPUTS_OFF
@@ -39,6 +38,8 @@ class Stream:
         self._watcher = threading.Thread(target=self._watch, daemon=True)
 
     def __enter__(self) -> Self:
+        self._client.require_plain_frames()
+        self._due = time.monotonic()
         self._watcher.start()
         return self
 
@@ -60,7 +61,7 @@ class Stream:
             if outputs.ext_dout is None and self._outputs.ext_dout:
                 outputs = replace(outputs, ext_dout=0)
             self._outputs = outputs
-            self._outputs_used |= outputs.any_on
+            self._outputs_used |= bool(outputs.names_on)
         self._pose = pose
         # A frame can be wider than the box, which ignores the axes that it lacks.
         positions = [*pose[: self._size], *[0] * (self._size - len(pose))]
@@ -81,10 +82,7 @@ class Stream:
 
     def has_arrived(self, status: Status) -> bool:
         """Whether the setpoints are at the last frame's targets. An original's cannot be relied on."""
-        pairs = zip(self._pose[: self._size], status.axes, strict=False)
-        return not status.identity.is_openmbox or all(
-            abs(p - axis.command) <= SAME_PLACE_PULSES for p, axis in pairs
-        )
+        return not status.identity.is_openmbox or status.is_at(self._pose[: self._size])
 
     def look(self) -> Status:
         status = self._client.status()
