@@ -164,12 +164,15 @@ class Analogue(Part):
         if supervisor.state == READY:
             supervisor.interrupt()  # after homing too, the first frame is joined gently
         self._frame[TIME_MS] = self._step_ms
-        played = supervisor.play(self._frame, True) and supervisor.state == PLAYING
+        accepted = supervisor.play(self._frame, True)
         self.controller.status.show_frame(self._frame)
-        if not played or self._mode != _BROADCASTING or supervisor.timeline.join_next:
+        if not accepted or self._mode != _BROADCASTING:
             self._step = 0
 
     def _broadcast(self) -> None:
+        self._step = 0
+        if self._supervisor.state != PLAYING or self._supervisor.timeline.join_next:
+            return
         network = self.controller.network
         reply = network.reply
         copy_bytes(reply, 0, _HEADER, 0, _TIME_AT)
@@ -177,7 +180,6 @@ class Analogue(Part):
         put_word(reply, _TIME_AT, self._step_ms)
         self._pack(reply, self._supervisor.timeline.path.offset)
         network.announce(_FRAME_BYTES, self._everyone)
-        self._step = 0
 
     @micropython.viper
     def _pack(self, out: ptr8, offset: ptr32) -> object:
