@@ -124,6 +124,14 @@ def test_a_chip_lost_in_mid_tick_garbles_no_frame_in_either_direction(level, pha
     assert_recovers(bench, faults.CAN_CHIP)
 
 
+def test_a_frame_read_through_stuck_spi_is_not_believed():
+    bench = CanBench().boot()
+    bench.before_call = lambda frame: frame[0] == 0x90 and setattr(bench.model, "stuck_at", 0x00)
+    bench.drive.transmit(0x700, b"position")
+    bench.run(1000)
+    assert (bench.inbox, bench.driver.fault) == ([], faults.CAN_CHIP)
+
+
 def test_an_idle_chip_that_resets_is_noticed():
     bench = CanBench().boot()
     bench.model.spontaneous_reset()

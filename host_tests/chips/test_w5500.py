@@ -186,6 +186,22 @@ def test_field_report_a_flood_loses_datagrams_but_never_framing():
     assert bench.driver.resets == 0
 
 
+@pytest.mark.parametrize("after_byte", range(3, 9))
+def test_a_datagram_that_lands_between_the_bytes_of_a_pointer_spoils_nothing(after_byte):
+    bench = NetworkBench(W5500Options(first_pointer=0)).boot()
+    bench.ask(b"12345678")  # the pointers stand at 0x0010
+    bench.bytewise = True
+    early, late = b"e" * 200, b"l" * 100  # Sn_RX_WR goes to 0x00E0, then 0x014C
+
+    def send_during_the_read(_):
+        bench.before_call = None
+        delay_us = bench.call_us + (after_byte + 0.5) * bench.byte_us
+        bench.clock.call_later(delay_us, lambda: bench.host.send(late, BOX))
+
+    bench.before_call = send_during_the_read
+    assert bench.ask(early) == [early, late]
+
+
 def test_no_datagram_is_left_unnoticed_whenever_it_arrives():
     bench = NetworkBench().boot()
     bench.ask()

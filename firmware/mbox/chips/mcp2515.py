@@ -2,7 +2,16 @@
 
 from mbox import faults
 from mbox.can_queue import CanQueue
-from mbox.chips import mcp2515_frames as frames
+from mbox.chips.mcp2515_frames import (
+    ALWAYS_ENABLED,
+    CLEAR_TO_SEND,
+    DONE,
+    LOADED,
+    MAX_POLLS,
+    POLLS,
+    WATCHED,
+    Frames,
+)
 from mbox.chips.mcp2515_timing import bit_timing
 from mbox.chips.spi_chip import DOWN, INTERRUPTING, POLLING, InterruptLine, transmit
 from mbox.compat import const, ints, micropython, ptr32
@@ -74,7 +83,7 @@ class MCP2515:
         self._bus = bus = (cs, spi.write, spi.write_readinto)
         self.outbox = CanQueue()
         self.inbox = CanQueue()
-        self._frames = fast = frames.Frames(self, bus, interrupt)
+        self._frames = fast = Frames(self, bus, interrupt)
         self.pending = fast.pending
         self.pump = fast.pump
         self.start_tick = fast.start_tick
@@ -102,6 +111,7 @@ class MCP2515:
 
     def open(self, bitrate_kbps: int, id_mask: int = 0, id_match: int = 0) -> None:
         """Receive only the 11-bit data frames whose identifier equals `id_match` under `id_mask`."""
+        self._stop(0)  # first, since the chip may hold frames from before a restart
         timing = bit_timing(self._crystal_hz, bitrate_kbps)
         # All six filters are alike, so RXB1 gets only what rolls over from RXB0 and order can be told.
         match = bytes((id_match >> 3, (id_match & 7) << 5, 0, 0))
@@ -109,10 +119,9 @@ class MCP2515:
         self._setup = (
             b"\x02\x00" + match * 3,
             b"\x02\x10" + match * 3,
-            b"\x02\x20" + mask * 2 + timing + bytes((frames.ALWAYS_ENABLED,)),
+            b"\x02\x20" + mask * 2 + timing + bytes((ALWAYS_ENABLED,)),
             _ROLL_OVER,
         )
-        self._stop(0)
 
     def clear_fault(self) -> None:
         if self._state[0] and not _ask(self._bus, self._answer, _READ, _EFLG)[2] & _TXBO:
@@ -179,14 +188,12 @@ class MCP2515:
             outbox.drop_released()
             return
         self.aborted = (self.aborted + stale) & 0xFFFF
-        state[frames.POLLS] = frames.MAX_POLLS
-        if state[frames.CLEAR_TO_SEND]:
+        state[POLLS] = MAX_POLLS
+        if state[CLEAR_TO_SEND]:
             self._aborting = _ask(bus, self._answer, _READ_STATUS, 0)[1]
             transmit(bus, _ABORT_ALL)
             transmit(bus, _IGNORE_TX_FLAGS)
-            state[frames.CLEAR_TO_SEND] = state[frames.LOADED] = state[frames.DONE] = state[
-                frames.WATCHED
-            ] = 0
+            state[CLEAR_TO_SEND] = state[LOADED] = state[DONE] = state[WATCHED] = 0
             self._waited = 0
         elif self._waited < _PATIENCE:
             self._waited += 1
@@ -202,8 +209,8 @@ class MCP2515:
             unsent = self._aborting & ~(status >> 1)  # the frame on the wire may have got through
             self.aborted = (self.aborted + (unsent >> 2 & 1) + (unsent >> 4 & 1) + (unsent >> 6 & 1)) & 0xFFFF
             transmit(self._bus, _NORMAL_MODE)
-            self._state[frames.CLEAR_TO_SEND] = 1
-            self._state[frames.POLLS] = 0
+            self._state[CLEAR_TO_SEND] = 1
+            self._state[POLLS] = 0
         return True
 
     def _attend(self) -> None:
@@ -264,7 +271,7 @@ class MCP2515:
         elif _ask(bus, self._answer, _READ, _TEC)[4] & _OPERATING_MODE == 0:
             self.outbox.drop_released()
             self._state[0] = INTERRUPTING
-            self._state[frames.CLEAR_TO_SEND] = 1
+            self._state[CLEAR_TO_SEND] = 1
             self.problem = ""
         elif self._waited < _PATIENCE:
             self._waited += 1
