@@ -56,7 +56,8 @@ class Settings:
         self.cia402_homing_method = 0
 
         # In force at once.
-        self.stroke_pulses = 0  # 0: not set
+        self.stroke_pulses = 0  # from the origin; 0: not set
+        self.total_stroke_pulses = 0  # from the reference, so it allows targets below the origin; 0: not set
         self.following_error_pulses = 0
         self.following_lag_ms = 0  # the lag that is allowed on top, at the present speed
         self.hold_on_fault = True

@@ -1,15 +1,22 @@
 """The live registers. UDP, Modbus, the panel and the REPL all read and write through this class."""
 
-from mbox.compat import const, ints, micropython, ptr8, ptr16
+from mbox.compat import Ints, const, ints, micropython, ptr8, ptr16
 from mbox.registers import store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
+    from typing import Protocol
 
     from mbox.ports import Storage
-    from mbox.registers.commands import Commands
     from mbox.registers.table import Row
+
+    class Hooks(Protocol):
+        """Called before and after a write to places `first` on. Each returns 0 or the reason for refusing."""
+
+        def check(self, first: int, count: int, words: bytearray, at: int, save: bool) -> int: ...
+        def wrote(self, first: int, count: int, save: bool) -> int: ...
+
 
 # Banks. The first three are the channels of a 1201 write.
 FN = const(0)
@@ -18,6 +25,7 @@ CN = const(2)
 DN = const(3)
 DIALECT = const(4)  # 256 more parameters for a dialect that has its own
 DIALECT_SAVED = const(5)
+DIALECT_DN = const(6)  # and 256 more status words
 
 # Why an access is refused; 0 is success.
 BAD_COUNT = const(1)
@@ -32,8 +40,8 @@ MAX_COUNT = const(256)
 DIALECT_PLACE = const(0x200)
 CN_PLACE = const(0x300)
 _PLACES = const(0x308)
-_FIRST_PLACE = (0, 0, CN_PLACE, 0, DIALECT_PLACE, DIALECT_PLACE)
-_BANK_SIZE = (0x200, 0x200, 8, 0x100, 0x100, 0x100)
+_FIRST_PLACE = (0, 0, CN_PLACE, 0, DIALECT_PLACE, DIALECT_PLACE, 0)
+_BANK_SIZE = (0x200, 0x200, 8, 0x100, 0x100, 0x100, 0x100)
 _QUICK_STOP = const(0x090)
 
 # What the firmware keeps of each register's flags.
@@ -66,10 +74,12 @@ class Registers:
         self.save_pending = False
         self.restart_needed = False
         self.store_problem = ""  # why the store could not be read
-        self.commands: Commands | None = None
+        self.commands: Hooks | None = None
+        self.dialect_commands: Hooks | None = None
         self.publish: Callable[[], None] | None = None  # brings `dn` up to date
+        self.dialect_dn: Callable[[], Ints] | None = None  # gives those words, up to date
         self._storage = storage
-        self._defaults = ints(_PLACES, "h")
+        self.defaults = ints(_PLACES, "h")
         self._flags = bytearray(_PLACES)
         # A value is in range when (word - lowest) & 0xFFFF <= span, whether it is signed or not.
         self._lowest = ints(_PLACES, "H")
@@ -99,11 +109,11 @@ class Registers:
                 high_word = index % words
                 self._lowest[place] = lowest & 0xFFFF
                 self._span[place] = 0x3FFF if high_word else highest - lowest  # 32-bit values stay small
-                self._defaults[place] = 0 if high_word else _signed(default + step * index)
+                self.defaults[place] = 0 if high_word else _signed(default + step * index)
                 if not (self._flags[place] & kept_flags & _KEPT):
-                    self.values[place] = self.saved[place] = self._defaults[place]
+                    self.values[place] = self.saved[place] = self.defaults[place]
                 elif not self._in_range(place, self.saved[place]):
-                    self.values[place] = self.saved[place] = self._defaults[place]
+                    self.values[place] = self.saved[place] = self.defaults[place]
                     self.store_problem = "a value is out of range"
                 self._flags[place] = kept_flags
 
@@ -112,19 +122,18 @@ class Registers:
         reason = self._check_span(bank, address, count)
         if reason:
             return reason
-        if bank == DN and self.publish:
-            self.publish()
-        _pack_words(out, at, self.dn if bank == DN else self.values, _FIRST_PLACE[bank] + address, count)
+        _pack_words(out, at, self._words_of(bank), _FIRST_PLACE[bank] + address, count)
         return 0
 
     def write(self, bank: int, address: int, count: int, words: bytearray, at: int) -> int:
         """Write `count` big-endian words, all or none. Returns 0 or the reason for refusing."""
-        reason = self._check_span(bank, address, count) or (NOT_WRITABLE if bank == DN else 0)
+        status = bank == DN or bank == DIALECT_DN
+        reason = self._check_span(bank, address, count) or (NOT_WRITABLE if status else 0)
         if reason:
             return reason
         place = _FIRST_PLACE[bank] + address
         save = bank == FN_SAVED or bank == DIALECT_SAVED
-        commands = self.commands
+        commands = self.dialect_commands if bank >= DIALECT else self.commands
         reason = self._check_values(place, count, words, at)
         if not reason and commands:
             reason = commands.check(place, count, words, at, save)
@@ -135,16 +144,14 @@ class Registers:
             self.changed = True
         if changes & _CHANGED_SAVED:
             self.save_pending = self.changed = True
-        if changes & _CHANGED_AT_RESTART and commands:
+        if changes & _CHANGED_AT_RESTART and self.commands:
             self.restart_needed = True
         return commands.wrote(place, count, save) if commands else 0
 
     def get(self, bank: int, address: int) -> int:
         """One register inside its bank: signed, except for Dn and bit patterns."""
-        if bank == DN:
-            if self.publish:
-                self.publish()
-            return self.dn[address]
+        if bank == DN or bank == DIALECT_DN:
+            return self._words_of(bank)[address]
         place = _FIRST_PLACE[bank] + address
         return self.values[place] if self._flags[place] & _SIGNED else self.values[place] & 0xFFFF
 
@@ -165,9 +172,9 @@ class Registers:
         stopped = self.values[_QUICK_STOP] == 1
         for place in range(CN_PLACE):
             if not self._flags[place] & _READ_ONLY:
-                if self._flags[place] & _AT_RESTART and self.values[place] != self._defaults[place]:
+                if self._flags[place] & _AT_RESTART and self.values[place] != self.defaults[place]:
                     self.restart_needed = True
-                self.values[place] = self.saved[place] = self._defaults[place]
+                self.values[place] = self.saved[place] = self.defaults[place]
         if stopped:
             self.values[_QUICK_STOP] = 1
         self.store_problem = ""
@@ -193,6 +200,13 @@ class Registers:
                     self._flags[place] |= _KEPT
         except (OSError, ValueError) as error:
             self.store_problem = str(error) or "unreadable"
+
+    def _words_of(self, bank: int) -> Ints:
+        if bank == DIALECT_DN and self.dialect_dn:
+            return self.dialect_dn()
+        if bank == DN and self.publish:
+            self.publish()
+        return self.dn if bank == DN else self.values
 
     def _in_range(self, place: int, word: int) -> bool:
         return (word - self._lowest[place]) & 0xFFFF <= self._span[place]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mbox.protocol.imax import parameters, table
+from mbox.protocol.imax import table
 from mbox.registers.table import READ_ONLY
 from openmbox.registers import FN, MBOX
 from openmbox.registers.catalogue import Bank, Catalogue, Register, parameter_registers, status_registers
@@ -130,7 +130,7 @@ _ERRORS = {
 
 SHARED: dict[str, list[str]] = {}
 """The label of each PA that is an Fn seen in a second place, and the labels of those Fn."""
-for _address, _place, _ in parameters.SHARED:
+for _address, _place, _ in table.SHARED:
     SHARED.setdefault(f"PA{_address:02X}", []).append(MBOX.at(FN, _place).label)
 
 

@@ -90,6 +90,33 @@ PA: "tuple[Row, ...]" = (
     (0xCF, "pa_back_off", "0.1 mm", 0, 30000, 30, 0, 1),
 )
 
+# The PA that are an Fn seen in a second place: PA address, Fn address, and the Fn values that PA values
+# 0, 1 and 2 stand for. With none the two are equal. Where a PA has two rows, it reads as the later.
+SHARED: "tuple[tuple[int, int, tuple[int, ...]], ...]" = (
+    (0x02, 0x180, ()),
+    (0x04, 0x09D, (0xFFF, 0)),
+    (0x05, 0x08D, (0, 0xFFF)),
+    (0x07, 0x185, ()),
+    (0x10, 0x020, ()),
+    (0x11, 0x021, ()),
+    (0x12, 0x022, ()),
+    (0x13, 0x023, ()),
+    (0x14, 0x024, ()),
+    (0x14, 0x025, ()),
+    (0x20, 0x030, ()),
+    (0x21, 0x031, ()),
+    (0x22, 0x032, ()),
+    (0x23, 0x033, ()),
+    (0x24, 0x034, ()),
+    (0x24, 0x035, ()),
+    (0x41, 0x0C2, ()),
+    (0x5F, 0x061, (1000, 500, 250)),
+    (0x60, 0x1D1, ()),
+    (0x93, 0x1D0, ()),
+    (0x9D, 0x010, (1, 0)),
+    (0x9F, 0x08E, ()),
+)
+
 DP: "tuple[StatusRow, ...]" = (
     (0x00, "dp_axis#_speed", "rpm", 0, 3, 1),
     (0x06, "dp_axis#_position", "pulse", WIDE, 3, 1),
