@@ -17,6 +17,12 @@ class RigMaster(ModbusTcpClient):
     def on_uart(cls, rig, uart):
         return cls(rig.run, uart.incoming.extend, uart.outgoing)
 
+    @classmethod
+    def on_line(cls, rig):
+        heard = bytearray()
+        rig.peripherals.modbus.listeners.append(heard.append)
+        return cls(rig.run, rig.peripherals.modbus.send, heard)
+
     def connect(self):
         return True
 
@@ -26,11 +32,14 @@ class RigMaster(ModbusTcpClient):
 
     def recv(self, size):
         for _ in range(100):
+            before = len(self._heard)
             self._run(8)
-            if self._heard:
+            if len(self._heard) == before > 0:
                 break
         answer = bytes(self._heard)
         self._heard.clear()
+        if not answer:
+            raise TimeoutError("no Modbus reply")
         return answer
 
 

@@ -113,6 +113,9 @@ def test_parking_and_a_halt_set_the_safe_values_but_a_quick_stop_does_not(io_rig
     assert io.outputs == 1
     rig.run(200)
     assert io.outputs == 2
+    rig.set("Cn1=4")
+    rig.run(8)
+    assert io.outputs == 4, "a control word works while parked"
     send_words(rig, 1)
     rig.send(STOP)
     rig.run(20)

@@ -37,7 +37,7 @@ class Outputs(Part):
     """`write` takes 24 bits, the main bank in the low twelve. `safe` tells the DACs to be safe too."""
 
     def __init__(self, controller: "Controller", write: "Callable[[int], object] | None") -> None:
-        self.safe = False
+        self.safe = self._parked = False
         self._write = write
         self._supervisor = controller.supervisor
         self._effects = controller.effects
@@ -49,7 +49,10 @@ class Outputs(Part):
 
     def run(self, elapsed_us: int) -> int:
         supervisor = self._supervisor
-        self.safe = supervisor.state >= FAULT or supervisor.parked  # HALTED comes after FAULT
+        # HALTED comes after FAULT. Parking makes the outputs safe until a control word is written.
+        parked = supervisor.parked
+        self.safe = supervisor.state >= FAULT or (parked and not (self._parked and self._effects.live))
+        self._parked = parked
         self._unwritten_us += elapsed_us
         self._update()
         return NEXT_TICK
