@@ -1,10 +1,12 @@
 """The microcontroller: pins, buses, time and the watchdog. The only module that imports `machine`."""
 
+import select
 import sys
-from time import ticks_us
+from time import sleep_ms, ticks_us
 
 import machine
 from machine import SPI, Pin
+from micropython import alloc_emergency_exception_buf, kbd_intr
 
 from mbox.compat import const, micropython, ptr32
 
@@ -29,6 +31,8 @@ _WATCHDOG_SCRATCH = const(3)
 _WATCHDOG_MS = const(3000)  # longer than the slowest save to flash
 _WATCHDOG_NEVER_MS = const(500_000_000)
 _ARMED_MARK = const(0x4F4D)
+_CTRL_C = const(3)
+_KEYS_PER_LOOK = const(2)
 _ON_RP2040 = sys.platform == "rp2"
 
 
@@ -95,12 +99,42 @@ class SlowSpi:
         _swap_register(self._page, _SPI_PRESCALE, self._fast)
 
 
+class Keyboard:
+    """The console's input, read without waiting or allocating."""
+
+    def __init__(self) -> None:
+        self._input: Any = sys.stdin
+        self._poller = select.poll()
+        self._poller.register(self._input, select.POLLIN)
+        self._poller.ipoll(0)  # the first call allocates
+        self._key = bytearray(1)
+
+    def capture(self) -> None:
+        kbd_intr(-1)
+
+    def release(self) -> None:
+        kbd_intr(_CTRL_C)
+
+    def ctrl_c_typed(self) -> bool:
+        """Discards a few other keys on the way."""
+        for _ in range(_KEYS_PER_LOOK):
+            for _ready in self._poller.ipoll(0):
+                self._input.buffer.readinto(self._key)
+                break
+            else:
+                return False
+            if self._key[0] == _CTRL_C:
+                return True
+        return False
+
+
 class Hardware:
     """Hands out the pins and buses of a board file, which the host has already checked."""
 
     def __init__(self, board: "dict[str, Any]") -> None:
         self._buses: dict[str, dict[str, int]] = board["spi"]
         self._spi: dict[int, SPI] = {}
+        alloc_emergency_exception_buf(128)  # so that an error under the heap lock has a traceback
 
     def output(self, pin: int, level: int) -> Pin:
         """The pin goes straight to `level`, with no glitch."""
@@ -150,6 +184,12 @@ class Hardware:
         """A clock whose `idle` ends early when either of two interrupt lines is low."""
         lines = self.input(first_pin), self.input(second_pin)
         return Rp2040Clock(first_pin, second_pin) if _ON_RP2040 else Clock(*lines)
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        sleep_ms(duration_ms)
+
+    def keyboard(self) -> Keyboard:
+        return Keyboard()
 
     def unique_id(self) -> bytes:
         return machine.unique_id()

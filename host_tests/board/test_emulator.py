@@ -1,5 +1,7 @@
 """The emulator wrapper, and the hardware layer on it."""
 
+from functools import partial
+
 import pytest
 
 from openmbox.boards import load_board
@@ -65,11 +67,12 @@ def test_idle_ends_at_its_deadline_or_at_an_interrupt(pico, clock):
     pico.exec("wait()")
     assert 3000 <= edges_us[1] - edges_us[0] < 3060
     for pin in (14, 21):
-        pico.wiring.watch(
-            2, lambda level: level and pico.clock.call_later(700, lambda: pico.wiring.drive(pin, False))
-        )  # noqa: B023
-        pico.exec("wait()")
-        assert 700 <= edges_us[-1] - edges_us[-2] < 740
+        pico.type(b"wait()\x04")
+        assert pico.run_until(lambda: pico.wiring.outputs[2], 100e3)
+        pulled_us = pico.clock.time_us + 700
+        pico.clock.call_at(pulled_us, partial(pico.wiring.drive, pin, False))
+        pico.run(5000)
+        assert 0 < edges_us[-1] - pulled_us < 40
         pico.wiring.drive(pin, None)
 
 

@@ -9,7 +9,6 @@ from openmbox.boards import Board, bundled_boards, load_board
 from openmbox.errors import OpenmboxError
 
 _MAX_UF2_BYTES = 32 << 20
-_CHIP_TROUBLE_EXIT = 3
 
 BoardOption = Annotated[
     str, typer.Option("--board", help="A name from `openmbox boards`, or the path of a board file.")
@@ -70,8 +69,6 @@ def deploy(
     typer.echo(outcome.banner)
     for message in outcome.messages:
         typer.echo(f"The board reports: {message}", err=True)
-    if outcome.messages:
-        raise typer.Exit(_CHIP_TROUBLE_EXIT)
 
 
 def image(

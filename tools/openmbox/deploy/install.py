@@ -85,8 +85,8 @@ def _check_micropython(repl: Any, board: Board, sample_mpy: bytes) -> str:
         raise OpenmboxError(f"{board.name} is for an {board.mcu.name}, but this board is a {found}")
     if mpy & 0xFF != sample_mpy[1]:
         raise OpenmboxError(
-            f"MicroPython {version_text} loads .mpy version {mpy & 0xFF}, but mpy-cross makes {sample_mpy[1]};"
-            " install matching versions"
+            f"MicroPython {version_text} loads .mpy version {mpy & 0xFF}, but mpy-cross makes"
+            f" {sample_mpy[1]}; install matching versions"
         )
     return version_text
 

@@ -16,6 +16,7 @@ _CALL_US = 2.0
 _SPI_CALL_US = {"rp2": 10.0, "esp32": 75.0}  # emulated, and the middle of the 50..100 us estimate
 _SPI_PRESCALE = {0x4003C010: 0, 0x40040010: 1}  # RP2040 register -> bus
 _WATCHDOG_CONTROL = 0x40058000
+_WATCHDOG_SCRATCH = 0x4005800C
 _WATCHDOG_ENABLE = 1 << 30
 _PWRON_RESET = 1
 _WDT_RESET = 3
@@ -58,6 +59,11 @@ class VirtualMachine:
             raise ResetUnwind
         if self.clock.time_us >= self.watchdog_due_us:
             self._reset_itself(_WDT_RESET)
+
+    def inherit_watchdog(self, earlier: "VirtualMachine") -> None:
+        """The reset cause and the scratch register outlive a reset by the watchdog."""
+        self.reset_cause = earlier.reset_cause
+        self.registers[_WATCHDOG_SCRATCH] = earlier.registers.get(_WATCHDOG_SCRATCH, 0)
 
     def ptr32(self, address: int) -> "_RegisterWindow":
         return _RegisterWindow(self, address)

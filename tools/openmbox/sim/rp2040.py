@@ -62,7 +62,8 @@ class Rp2040:
         return unpack_files(self._chip.flash[_micropython().files_offset :])
 
     def reset(self) -> None:
-        """Cut the power and restore it. Flash keeps its content."""
+        """Cut the power and restore it. Flash keeps its content. A clock event may call this."""
+        self._chip.cut_power()
         self.wiring.release_outputs()
         self._power_up(self._chip.flash)
 
@@ -72,13 +73,15 @@ class Rp2040:
 
     def run(self, duration_us: float) -> None:
         end_us = self.clock.time_us + duration_us
-        self._chip.run_to(end_us)
-        while self._chip.reset_requested:
-            earlier = self._chip
-            self.self_resets += 1
-            self.reset()
-            self._chip.inherit_watchdog(earlier)
-            self._chip.run_to(end_us)
+        while True:
+            chip = self._chip
+            chip.run_to(end_us)
+            if chip.reset_requested:
+                self.self_resets += 1
+                self.reset()
+                self._chip.inherit_watchdog(chip)
+            if self._chip is chip:
+                return
 
     def run_until(self, condition: Callable[[], object], timeout_us: float) -> bool:
         """Whether the condition came true in time. It is checked every emulated millisecond."""

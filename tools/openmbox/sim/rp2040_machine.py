@@ -49,6 +49,7 @@ class EmulatedChip:
         mcu.load_bootrom(BOOTROM_B1)
         mcu.flash[: len(flash)] = flash
         mcu.core.pc = FLASH_ADDRESS
+        mcu.pio = []  # unused, and asking both after every instruction takes a third of the time
         mcu.watchdog.on_watchdog_trigger = self._request_reset
         self._flash_bytes = len(flash)
         self._end_alarm = self._ticks.create_alarm(self.stop)
@@ -88,6 +89,12 @@ class EmulatedChip:
 
     def stop(self) -> None:
         self._simulator.stopped = True
+
+    def cut_power(self) -> None:
+        """The instruction under way still finishes, but into a Wiring that leads nowhere."""
+        self._wiring = Wiring()
+        self._clock = self._wiring.clock
+        self.stop()
 
     def _request_reset(self) -> None:
         self.reset_requested = True

@@ -1,0 +1,87 @@
+"""Build the controller from the board file. This module frees itself afterwards."""
+
+import gc
+import json
+import sys
+
+from mbox.compat import ON_MICROPYTHON, const
+from mbox.hardware import Hardware
+from mbox.io import build
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from mbox.controller import Controller
+    from mbox.runner import Runner
+
+_WAKE_STEP_MS = const(2)
+_LEAST_WAKE_STEPS = const(15)
+_MOST_WAKE_STEPS = const(400)  # a W5500 module with a reset supervisor may sleep for 560 ms
+_CHIP_ANSWERS = const(8)
+
+
+def start() -> "Runner":
+    with open("board.json") as file:
+        board = json.load(file)
+    hardware = Hardware(board)
+    build.secure_outputs(board, hardware)
+    try:
+        return _assemble(board, hardware)
+    except BaseException:
+        build.secure_outputs(board, hardware)
+        raise
+    finally:
+        if ON_MICROPYTHON:
+            for name in ("mbox.registers.table", "mbox.io.build", "mbox.io.kit", "mbox.boot"):
+                _unload(name)
+
+
+def _assemble(board: "dict[str, Any]", hardware: Hardware) -> "Runner":
+    ethernet, bus = board["w5500"], board["mcp2515"]
+    # Both chips are deselected before either is spoken to, since they may share a bus.
+    ethernet_cs, bus_cs = hardware.output(ethernet["cs"], 1), hardware.output(bus["cs"], 1)
+
+    # Loading takes a while, so it comes after the pins are safe.
+    from mbox.chips.mcp2515 import MCP2515
+    from mbox.chips.w5500 import W5500, mac_from_id
+    from mbox.controller import Controller
+    from mbox.faults import WATCHDOG_RESET
+    from mbox.registers.bank import Registers
+    from mbox.registers.store import FileStorage
+    from mbox.runner import Runner
+
+    gc.collect()
+    network = W5500(
+        hardware.spi(ethernet["spi"]),
+        ethernet_cs,
+        hardware.output(ethernet["reset"], 1),
+        hardware.input(ethernet["interrupt"]),
+        mac_from_id(hardware.unique_id()),
+    )
+    can = MCP2515(hardware.spi(bus["spi"]), bus_cs, hardware.input(bus["interrupt"]), bus["crystal_hz"])
+    clock = hardware.clock(ethernet["interrupt"], bus["interrupt"])
+    registers = Registers(FileStorage("parameters.bin"))
+    controller = Controller(clock, network, can, registers, board["default_rate_hz"])
+    if hardware.was_reset_by_watchdog():
+        controller.supervisor.trip(WATCHDOG_RESET)
+    build.add_parts(controller, board, hardware)
+    _wake_chips(controller, hardware)
+    return Runner(controller, hardware, board["name"])
+
+
+def _wake_chips(controller: "Controller", hardware: Hardware) -> None:
+    """Before the loop, so that a missing chip is named at once, while nothing moves."""
+    for step in range(_MOST_WAKE_STEPS):
+        hardware.sleep_ms(_WAKE_STEP_MS)
+        controller.network.service(_WAKE_STEP_MS * 1000)
+        controller.can.service(_WAKE_STEP_MS * 1000)
+        if step >= _LEAST_WAKE_STEPS and controller.network.status & _CHIP_ANSWERS:
+            return
+
+
+def _unload(name: str) -> None:
+    package, child = name.rsplit(".", 1)
+    if name in sys.modules:
+        del sys.modules[name]
+        delattr(sys.modules[package], child)
