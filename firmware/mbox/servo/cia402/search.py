@@ -1,0 +1,69 @@
+"""A drive finds its reference by itself. This sees that it does so within the distance and speed allowed."""
+
+from mbox import faults
+from mbox.compat import const, ints
+from mbox.servo.cia402.states import HOMED, HOMING_ERROR
+from mbox.servo.drives import DRIVE_STATUS
+from mbox.settings import MAX_AXES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mbox.servo.cia402.master import Cia402Drives
+
+_PROGRESS_PULSES = const(100)
+_GIVE_UP_MS = const(2000)  # without progress
+_SAMPLING_MS = const(10)  # how much later than another one position may have been taken
+
+
+class Search:
+    def __init__(self, drives: "Cia402Drives") -> None:
+        self.pending = 0
+        self.method = self.rpm = 0  # as they were when homing began
+        self._drives = drives
+        self._fast = 0
+        self._travelled = ints(MAX_AXES)
+        self._still_us = ints(MAX_AXES)
+
+    def start(self, axes: int) -> None:
+        self.pending = axes
+        self._fast = 0
+        for axis in range(self._drives.settings.axis_count):
+            self._travelled[axis] = self._still_us[axis] = 0
+            self._drives.scaling.define(axis, 0)
+
+    def tick(self, started: bool) -> None:
+        """Until `started`, a statusword may still tell of an earlier search."""
+        drives = self._drives
+        for axis in range(drives.settings.axis_count):
+            if self.pending >> axis & 1:
+                status = drives.feedback[DRIVE_STATUS + axis] if started else 0
+                self._still_us[axis] += drives.settings.period_us
+                if status & HOMING_ERROR or self._still_us[axis] > _GIVE_UP_MS * 1000:
+                    self._fail(axis, 0x6098)
+                elif status & HOMED == HOMED:
+                    self.pending &= ~(1 << axis)
+
+    def follow(self, axis: int, moved: int) -> None:
+        """`moved` counts from where progress was last seen."""
+        moved = abs(moved)
+        if moved < _PROGRESS_PULSES:
+            return
+        drives = self._drives
+        drives.scaling.define(axis, 0)
+        elapsed_ms = (self._still_us[axis] + drives.settings.period_us) // 1000 + _SAMPLING_MS
+        self._still_us[axis] = 0
+        bit = 1 << axis
+        # Twice the speed; one rpm is a sixth of a pulse a millisecond.
+        if moved <= self.rpm * elapsed_ms // 3 + _PROGRESS_PULSES:
+            self._fast &= ~bit
+            self._travelled[axis] += moved
+            if self._travelled[axis] > drives.settings.homing_travel_pulses:
+                self._fail(axis, 0x6098)
+        elif self._fast & bit:
+            self._fail(axis, 0x6099)  # the drive takes speeds in some other unit
+        else:
+            self._fast |= bit  # once is the drive setting its count at the reference
+
+    def _fail(self, axis: int, index: int) -> None:
+        self.pending &= ~(1 << axis)
+        self._drives.health.suspect(axis, faults.HOMING_FAILED, index)
