@@ -1,6 +1,6 @@
 """What an IMAX box's settings amount to."""
 
-from mbox.protocol.imax.parameters import SHARED
+from mbox.protocol.imax.table import SHARED
 from openmbox.client.mbox import CLEARANCE_PULSES, longest_frame_ms, ramp_acceleration
 from openmbox.client.status import PULSES_PER_TURN, AxisLimits, Limits, pulses_per_s
 from openmbox.registers import FN, Register
@@ -8,8 +8,15 @@ from openmbox.registers.imax import PA
 
 _AXES_WITH_RISE = 6
 _USUAL_RPM = 3000
+_LEAST_RISE_PULSES = 500
+_BY_TORQUE, _BY_INPUT = 1, 3  # PA 0C
 _SETTINGS = (
     *("pa_rotary_axis", "pa_speed_limit", "pa_longest_interval", "pa_rise", "pa_screw_lead", "pa_stroke"),
+    *(
+        "pa_homing_kind",
+        "pa_homing_by_input",
+        *(f"pa_axis{n + 1}_homing_method" for n in range(_AXES_WITH_RISE)),
+    ),
     *("pa_encoder", "rotary_axes", "ramp_time", "stroke", "pulses_per_mm", "fast_forward_threshold"),
 )
 
@@ -45,6 +52,21 @@ def _pulses(settings: dict[str, int], tenths_of_mm: int) -> float:
     return tenths_of_mm * PULSES_PER_TURN / max(settings["pa_screw_lead"], 1)
 
 
+def _rise_pulses(settings: dict[str, int], number: int) -> int:
+    """From the place that homing finds up to position 0."""
+    kind = settings["pa_homing_kind"]
+    by_input = kind == _BY_INPUT or (
+        kind != _BY_TORQUE and settings["pa_homing_by_input"] >> (number - 1) & 1
+    )
+    if by_input and settings.get(f"pa_axis{number}_homing_method", 1):
+        return 0
+    if settings["pa_rise"] or number <= _AXES_WITH_RISE:
+        rise = int(_pulses(settings, settings["pa_rise"] or settings[_rise_name(number)]))
+    else:
+        rise = 100 * settings[_rise_name(number)]
+    return max(rise, _LEAST_RISE_PULSES)
+
+
 def _axis_limits(settings: dict[str, int], number: int, factor: int) -> AxisLimits:
     rpm_per_ms = settings[f"pa_axis{number}_acceleration"]
     own_rpm = (settings[f"pa_axis{number}_speed_limit"], settings[f"pa_axis{number}_ramp_time"] * rpm_per_ms)
@@ -55,10 +77,7 @@ def _axis_limits(settings: dict[str, int], number: int, factor: int) -> AxisLimi
     rates = (speed * factor, acceleration * factor)
     if settings["pa_rotary_axis"] == number or settings["rotary_axes"] >> (number - 1) & 1:
         return AxisLimits(None, None, *rates)
-    if settings["pa_rise"] or number <= _AXES_WITH_RISE:
-        rise = int(_pulses(settings, settings["pa_rise"] or settings[_rise_name(number)]))
-    else:
-        rise = 100 * settings[_rise_name(number)]
+    rise = _rise_pulses(settings, number)
     if settings["pa_stroke"]:
         return AxisLimits(0, max(int(_pulses(settings, settings["pa_stroke"])) - rise, 0) * factor, *rates)
     if settings["stroke"]:
