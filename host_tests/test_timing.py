@@ -15,7 +15,7 @@ class Slow(Part):
         self.rig.clock.advance(self.cost_us)
 
 
-@exercises("Fn181", "Fn061", "Dn82", "Dn88")
+@exercises("Dn82", "Dn88")
 @pytest.mark.parametrize(
     ("settings", "rate_hz"),
     [((), 250), (("axis_count=12",), 125), (("Fn061=250",), 200), (("Fn061=1000", "control_rate=500"), 500)],
@@ -32,13 +32,15 @@ def test_setpoints_reach_each_drive_at_the_control_rate(make_rig, settings, rate
     assert rig.get("bus_load") == pytest.approx((rig.plant.wire.busy_us - busy_us) / 1500, rel=0.08)
 
 
+@exercises("Fn181", "Fn061")
 def test_a_rate_that_the_bus_cannot_carry_is_refused(make_rig):
     rig = make_rig()
     assert function_of(rig.send(write(0, 0x181, 400))[0]) == 0x1202
     for refused in (write(0, 0x181, 500), write(0, 0x181, 49), write(0, 0x180, 12), write(0, 0x61, 250)):
         assert words(rig.send(refused)[0]) == [3]
     assert function_of(rig.send(write(0, 0x180, 3, 500))[0]) == 0x1202
-    assert make_rig("control_rate=1000").get("fault") == 2600
+    assert make_rig("control_rate=500").get("fault") == 2600
+    assert make_rig("control_rate=500", "Fn061=1000").get("fault") == 0
 
 
 @exercises("Dn85", "Dn86", "Dn87")

@@ -19,22 +19,32 @@ _WAKE_STEP_MS = const(2)
 _LEAST_WAKE_STEPS = const(15)
 _MOST_WAKE_STEPS = const(400)  # a W5500 module with a reset supervisor may sleep for 560 ms
 _CHIP_ANSWERS = const(8)
+_COLLECT_EVERY_BYTES = const(20_000)
+_START_UP_MODULES = (
+    "mbox.protocol.imax.table",
+    "mbox.registers.table",
+    "mbox.io.build",
+    "mbox.io.kit",
+    "mbox.boot",
+)
+_START_UP_METHODS = ("__init__", "attach", "define", "_load", "load_fixed", "open", "add", "io_kit")
 
 
 def start() -> "Runner":
+    if ON_MICROPYTHON:
+        gc.threshold(_COLLECT_EVERY_BYTES)  # packs the code tightly, which leaves room for the large arrays
     with open("board.json") as file:
         board = json.load(file)
     hardware = Hardware(board)
     build.secure_outputs(board, hardware)
     try:
-        return _assemble(board, hardware)
+        runner = _assemble(board, hardware)
     except BaseException:
         build.secure_outputs(board, hardware)
         raise
-    finally:
-        if ON_MICROPYTHON:
-            for name in ("mbox.registers.table", "mbox.io.build", "mbox.io.kit", "mbox.boot"):
-                _unload(name)
+    if ON_MICROPYTHON:
+        _free_start_up_code()
+    return runner
 
 
 def _assemble(board: "dict[str, Any]", hardware: Hardware) -> "Runner":
@@ -51,7 +61,6 @@ def _assemble(board: "dict[str, Any]", hardware: Hardware) -> "Runner":
     from mbox.registers.store import FileStorage
     from mbox.runner import Runner
 
-    gc.collect()
     network = W5500(
         hardware.spi(ethernet["spi"]),
         ethernet_cs,
@@ -80,8 +89,17 @@ def _wake_chips(controller: "Controller", hardware: Hardware) -> None:
             return
 
 
-def _unload(name: str) -> None:
-    package, child = name.rsplit(".", 1)
-    if name in sys.modules:
-        del sys.modules[name]
-        delattr(sys.modules[package], child)
+def _free_start_up_code() -> None:
+    """Everything has been built, and nothing is built twice: a restart resets the chip."""
+    gc.threshold(-1)
+    for name in _START_UP_MODULES:
+        package, child = name.rsplit(".", 1)
+        if name in sys.modules:
+            del sys.modules[name]
+            delattr(sys.modules[package], child)
+    for name, module in sys.modules.items():
+        for value in module.__dict__.values():
+            if name.startswith("mbox.") and getattr(value, "__module__", "") == name:
+                for method in _START_UP_METHODS:
+                    if method in value.__dict__:
+                        delattr(value, method)

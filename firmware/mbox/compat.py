@@ -57,7 +57,10 @@ TICKS_MASK = const(0x3FFFFFFF)
 
 def ints(count: int, typecode: str = "i") -> Ints:
     """A zeroed array: "i" for ptr32, "H" for ptr16, "h" for signed words read from bytecode."""
-    return array(typecode, bytearray(count * (4 if typecode == "i" else 2)))
+    values = array(typecode, range(count))  # from bytes, the heap would have to hold it twice
+    for index in range(count):
+        values[index] = 0
+    return values
 
 
 @micropython.viper

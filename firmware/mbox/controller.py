@@ -124,9 +124,14 @@ class Controller:
                 self.step_or_idle()
             supervisor.drives.pause()
             started_us = self.clock.now_us()
-            while self._since_us(started_us) < _PAUSE_TICKS * self.settings.period_us:
+            while self._since_us(started_us) < (
+                _HALT_PATIENCE_US if supervisor.drives.needs_ticks else _PAUSE_TICKS * self.settings.period_us
+            ):
                 self.step_or_idle()
         finally:
+            # A CAN controller that gets no acknowledgement would keep its last setpoints for later.
+            self.can.outbox.head = self.can.outbox.released
+            self.can.start_tick()
             for part in self.parts:
                 part.make_safe()
             self.saver.save()

@@ -58,7 +58,7 @@ def test_a_power_cut_at_any_byte_leaves_the_old_values_or_the_new(tmp_path, monk
         return FailingFile(builtins.open(path, mode), budget) if "w" in mode else builtins.open(path, mode)
 
     monkeypatch.setattr(store, "open", cut_open, raising=False)
-    for budget in range(4096):
+    for budget in range(4096):  # noqa: B007 (cut_open reads it)
         try:
             registers.save()
             break

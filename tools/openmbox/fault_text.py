@@ -14,6 +14,7 @@ _CONTROLLER_FAULTS = {
     faults.DRIVE_ALARM: "a drive is in alarm",
     faults.FEEDBACK_UNPROVEN: "a drive's position feedback does not match its test move",
     faults.HOMING_FAILED: "an axis did not find its reference or reach the origin",
+    faults.HOMING_NOT_CHOSEN: "no homing method is chosen: set Fn 1C8 from the drive's manual",
     faults.CAN_BUS_OFF: "too many errors on the CAN bus",
     faults.CAN_CHIP: "the CAN controller does not answer",
     faults.NETWORK_CHIP: "the Ethernet chip does not answer",
@@ -58,15 +59,34 @@ _DRIVE_ALARMS = {
 }
 
 
-def describe_fault(code: int, axis: int = 0) -> str:
+# By the first hex digit of a CANopen emergency code.
+_EMERGENCY_CLASSES = {
+    0x1: "generic",
+    0x2: "current",
+    0x3: "voltage",
+    0x4: "temperature",
+    0x5: "hardware",
+    0x6: "software",
+    0x7: "sensor or motor",
+    0x8: "monitoring",
+    0x9: "external",
+}
+
+
+def describe_fault(code: int, axis: int = 0, detail: int = 0) -> str:
     """Such as "1401: a drive does not answer (axis 3)"."""
     if code == 0:
         return "none"
+    places = [f"axis {axis}"] if axis else []
     if code in _CONTROLLER_FAULTS:
-        text = _CONTROLLER_FAULTS[code]
+        text = f"{code}: {_CONTROLLER_FAULTS[code]}"
+        if detail:
+            places.append(f"object {detail:04X}h" if detail >= 0x1000 else f"detail {detail:03X}h")
+    elif code == 0x1000 or code >= 0x1100:
+        text = f"{code:04X}h: drive emergency, {_EMERGENCY_CLASSES.get(code >> 12, 'of the vendor')}"
     else:
-        text = f"drive alarm, {_DRIVE_ALARMS.get(code, 'see the manual of the drive')}"
-    return f"{code}: {text}" + (f" (axis {axis})" if axis else "")
+        text = f"{code}: drive alarm, {_DRIVE_ALARMS.get(code, 'see the manual of the drive')}"
+    return text + (f" ({', '.join(places)})" if places else "")
 
 
 def describe_state(state: int) -> str:

@@ -7,13 +7,16 @@ CAPACITY = const(128)
 
 
 class Fifo:
-    def __init__(self, frame_words: int) -> None:
-        self.frame_words = frame_words
-        self.words = ints(CAPACITY * frame_words)
+    """A slot of `words` is a frame less the targets of axes that the box lacks."""
+
+    def __init__(self, axis_count: int, frame_words: int) -> None:
+        self.slot_words = axis_count + frame_words - TIME_MS
+        self.words = ints(CAPACITY * self.slot_words)
         self.read_index = 0
         self.count = 0
         self.count_at_arrival = 0
         self.queued_ms = 0
+        self._axis_count = axis_count
 
     def write_index(self) -> int:
         return (self.read_index + self.count) % CAPACITY
@@ -24,22 +27,28 @@ class Fifo:
 
     def push(self, frame: Ints) -> None:
         """The caller has checked that there is room."""
-        _copy(self.words, self.write_index() * self.frame_words, frame, 0, self.frame_words)
+        self._transfer(frame, self.write_index(), True)
         self.count = self.count_at_arrival = self.count + 1
         self.queued_ms += frame[TIME_MS]
 
     def pop(self, frame: Ints) -> None:
-        _copy(frame, 0, self.words, self.read_index * self.frame_words, self.frame_words)
+        self._transfer(frame, self.read_index, False)
         self.read_index = (self.read_index + 1) % CAPACITY
         self.count -= 1
         self.queued_ms -= frame[TIME_MS]
 
     def drop_newest(self) -> None:
         self.count -= 1
-        self.queued_ms -= self.words[self.write_index() * self.frame_words + TIME_MS]
+        self.queued_ms -= self.words[self.write_index() * self.slot_words + self._axis_count]
 
-
-@micropython.viper
-def _copy(target: ptr32, target_at: int, source: ptr32, source_at: int, count: int) -> object:
-    for index in range(count):
-        target[target_at + index] = source[source_at + index]
+    @micropython.viper
+    def _transfer(self, frame: ptr32, index: int, into_slot: bool) -> object:
+        words = ptr32(self.words)
+        axis_count = int(self._axis_count)
+        size = int(self.slot_words)
+        for word in range(size):
+            in_frame = word if word < axis_count else word - axis_count + int(TIME_MS)
+            if into_slot:
+                words[index * size + word] = frame[in_frame]
+            else:
+                frame[in_frame] = words[index * size + word]

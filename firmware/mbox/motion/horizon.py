@@ -6,7 +6,7 @@ trusts a steady movement to go on, by the missing distance and by one frame at m
 
 from mbox.compat import Ints, const, ints, micropython, ptr32
 from mbox.motion.fifo import CAPACITY, Fifo
-from mbox.motion.frame import NO_TARGET, TIME_MS
+from mbox.motion.frame import NO_TARGET
 from mbox.motion.path import Path
 from mbox.settings import MAX_AXES, Settings
 
@@ -72,14 +72,14 @@ class Horizon:
             frames = _MOST_FRAMES
         index = int(fifo.read_index)
         while frames > 0 and window_ms > 0:
-            at = (index & (int(CAPACITY) - 1)) * int(fifo.frame_words)
+            at = (index & (int(CAPACITY) - 1)) * int(fifo.slot_words)
             for axis in range(axis_count):
                 target = words[at + axis]
                 if target < lowest[axis]:
                     lowest[axis] = target
                 elif target > highest[axis] and target != absent:
                     highest[axis] = target
-            window_ms -= words[at + int(TIME_MS)]
+            window_ms -= words[at + axis_count]
             frames -= 1
             index += 1
         self._widen(trusting and window_ms > 0)

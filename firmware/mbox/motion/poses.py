@@ -15,7 +15,9 @@ def set_travel(timeline: Timeline, settings: Settings, origin_pulses: Ints) -> N
         elif settings.stroke_pulses:
             floor[axis], ceiling[axis] = 0, settings.stroke_pulses
         else:
-            floor[axis], ceiling[axis] = min(0, _CLEARANCE_PULSES - origin_pulses[axis]), POSITION_LIMIT
+            total = settings.total_stroke_pulses
+            floor[axis] = min(0, _CLEARANCE_PULSES - origin_pulses[axis])
+            ceiling[axis] = max(total - origin_pulses[axis], 0) if total else POSITION_LIMIT
     timeline.survey_due = True
 
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         def frame_began(self, frame: Ints) -> None: ...
 
     class Shaper(Protocol):
-        """Between the timeline and the limiter, while playing. It keeps its three arrays within the travel."""
+        """Between the timeline and the limiter, while playing. Its arrays stay within the travel."""
 
         position: Ints
         lowest: Ints
@@ -150,6 +150,8 @@ class Supervisor:
 
     def standstill(self) -> bool:
         """Whether the loop may stall: nothing moves and nothing is about to."""
+        if self.drives.needs_ticks:
+            return False
         if self.state == PLAYING:
             return self._still_us >= _STILL_STREAM_US
         return self.at_rest() and not (self.state == HOMING or self.timeline.busy or self._pose_due)
@@ -323,5 +325,6 @@ class Supervisor:
                 return
         self.homed = True
         self.timeline.clear()
+        self._rest()
         self.timeline.join_next = self._rising = False
         self.state = READY

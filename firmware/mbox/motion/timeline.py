@@ -35,7 +35,7 @@ class Timeline:
         self._settings = settings
         self._limiter = limiter
         self._on_begin = on_begin
-        self.fifo = Fifo(frame_words)
+        self.fifo = Fifo(settings.axis_count, frame_words)
         self.path = Path(settings)
         self.horizon = Horizon(settings, self.path, self.fifo, limiter.max_speed_change)
         self.pacer = Pacer(settings)

@@ -80,7 +80,7 @@ FN: "tuple[Row, ...]" = (
     (0x08F, "dout_safe", "", 0, _ALL, 0, BITS, 1),
     (0x090, "quick_stop", "", -8, 1, 0, 0, 1),
     (0x091, "quick_stop_method", "", -3, 2, 1, 0, 1),
-    (0x09D, "din_invert", "", 0, 255, 0, BITS, 1),
+    (0x09D, "din_invert", "", 0, 4095, 0, BITS, 1),
     (0x0A0, "ext_dout_mode", "", -1, 2, -1, VOLATILE, 1),
     (0x0A1, "ext_dout#_source", "", -32, 1, -1, COUNTING, 12),
     (0x0AD, "ext_dout_invert", "", 0, 4095, 0, BITS, 1),

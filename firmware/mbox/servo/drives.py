@@ -22,6 +22,11 @@ DRIVE_STATUS = const(36)
 APP_STATUS = const(48)
 DRIVE_FAULT = const(60)
 
+# Values of Drives.answer, beside the 0..65535 that a drive gave.
+ANSWER_PENDING = const(-1)
+ANSWER_REFUSED = const(-2)
+ANSWER_NONE = const(-3)
+
 
 class Drives:
     """Commands only record a wish. `tick` and `listen` do the work, and alone touch the bus.
@@ -30,6 +35,8 @@ class Drives:
     writes it before each `tick`. After a fault the healthy axes keep following, so that the limiter
     can brake them, and the failed one is held where it is. A fault in any other phase stops all axes.
     """
+
+    TUNABLE: "tuple[int, ...]" = ()  # the only drive parameters that a host may write
 
     def __init__(self, can: "CanPort", settings: Settings) -> None:
         self.can = can
@@ -40,9 +47,11 @@ class Drives:
         self.inputs = 0  # the logical inputs, for homing by input
         self.homing_step = 0  # Dn 3F
         self.moving = False  # a move of the drives' own (homing, or a stop of it) is under way
+        self.needs_ticks = False  # the drives would take a stall for the controller's death
         self.fault = 0  # the first cause; kept until `connect`
         self.fault_axis = 0  # from 1; 0 if no one axis is to blame
         self.fault_detail = 0  # the register or object concerned, if any
+        self.answer = ANSWER_NONE  # to `ask`
         self.warning = 0
         self.warning_axis = 0
         self.bits_sent = 0  # bus bits caused in both directions, worst-case stuffing; the reader zeroes it
@@ -83,6 +92,13 @@ class Drives:
     def pause(self) -> None:
         """At standstill: the loop will stop for a long time, a few ticks from now. `connect` resumes."""
         raise NotImplementedError
+
+    def ask(self, axis: int, address: int, value: int = -1) -> None:
+        """Read a drive parameter for a host, or write `value` to it unsaved; see `answer`.
+
+        It replaces an unfinished access, is sent once at most, and causes no fault or warning.
+        """
+        self.answer = ANSWER_REFUSED
 
     def tick(self) -> None:
         """Read the inbox, check the drives, and stage this tick's frames in the outbox."""

@@ -1,7 +1,6 @@
 """The `openmbox` command. Each module named in COMMAND_MODULES adds its subcommands in `register`."""
 
 import importlib
-import importlib.util
 import sys
 
 import typer
@@ -21,13 +20,20 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMAND_MODULES:
-        if importlib.util.find_spec(f"openmbox.cli.{name}"):
-            importlib.import_module(f"openmbox.cli.{name}").register(app)
+        importlib.import_module(f"openmbox.cli.{name}").register(app)
     return app
 
 
 def main() -> None:
     try:
-        build_app()(prog_name="openmbox")
+        sys.exit(build_app()(prog_name="openmbox", standalone_mode=False))
+    except typer.Abort:
+        sys.exit("openmbox: cancelled")
+    except typer.TyperException as error:
+        print(
+            error.format_message() if len(sys.argv) < 2 else f"openmbox: {error.format_message()}",
+            file=sys.stderr,
+        )
+        sys.exit(error.exit_code)
     except (OpenmboxError, OSError) as error:
         sys.exit(f"openmbox: {error}")

@@ -4,11 +4,11 @@ import contextlib
 import signal
 import threading
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from openmbox.errors import OpenmboxError
+from openmbox.errors import OpenmboxError, import_extra
 
 
 def _say(line: str) -> None:
@@ -33,20 +33,46 @@ def sim(
     trace: Annotated[Path | None, typer.Option(help="CSV of commands and positions, a row a tick.")] = None,
     can_interface: Annotated[str | None, typer.Option(help="A python-can adapter: REAL drives move.")] = None,
     can_channel: Annotated[str | None, typer.Option(help="The adapter's channel, such as can0.")] = None,
+    dialect: Annotated[
+        Literal["mbox", "imax"] | None, typer.Option(help="Default: as saved, or mbox.")
+    ] = None,
+    drive: Annotated[
+        Literal["canreg", "cia402"] | None, typer.Option(help="Default: as saved, or canreg.")
+    ] = None,
+    modbus_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Serve Modbus RTU framing on this loopback TCP port.")
+    ] = None,
+    board: Annotated[str | None, typer.Option(help="Run this board's files on an emulated RP2040.")] = None,
+    repl_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="With --board: for mpremote; 0 picks one.")
+    ] = 0,
 ) -> None:
     """Run the controller on this PC, with a simulated platform or with real drives on a CAN adapter."""
+    from openmbox.sim.setup import SIMULATED_HOMING
     from openmbox.sim.simulator import SimOptions, Simulator
 
     if can_channel and not can_interface:
         raise OpenmboxError("--can-channel needs --can-interface")
-    settings = [f"axis_count={axes}"] if axes else []
+    chosen = {
+        "axis_count": axes,
+        "dialect": dialect and int(dialect == "imax"),
+        "drive_protocol": drive and int(drive == "cia402"),
+    }
+    settings = [f"{name}={value}" for name, value in chosen.items() if value is not None]
+    if board and drive == "cia402":
+        settings.append(SIMULATED_HOMING)
+    settings += assignments or []
     options = SimOptions(
-        bind, port, state_dir, settings + (assignments or []), can_log, trace, can_interface, can_channel
+        bind, port, state_dir, settings, can_log, trace, can_interface, can_channel, modbus_port
     )
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    Simulator(options, _say).run(stop)
+    if board:
+        emulated = import_extra("openmbox.sim.board_simulator", "emulator")
+        emulated.BoardSimulator(board, options, repl_port, _say).run(stop)
+    else:
+        Simulator(options, _say).run(stop)
 
 
 def register(app: typer.Typer) -> None:

@@ -3,11 +3,13 @@
 import functools
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import mpy_cross
 
 from openmbox import bundle
+from openmbox.deploy.link import link
 from openmbox.errors import OpenmboxError
 
 _HOST_ONLY = {"mbox/ports.py"}
@@ -28,11 +30,25 @@ def compile_source(source: str, name: str, arch: str) -> bytes:
         return output_path.read_bytes()
 
 
-def compile_firmware(arch: str, package: Path = bundle.FIRMWARE_PACKAGE) -> dict[str, bytes]:
-    """The `mbox` package, by path on the board, such as "mbox/compat.mpy"."""
-    files = {}
-    for path in sorted(package.rglob("*.py")):
-        name = "mbox/" + path.relative_to(package).as_posix()
-        if name not in _HOST_ONLY:
-            files[name.removesuffix(".py") + ".mpy"] = compile_source(path.read_text("utf-8"), name, arch)
-    return files
+@functools.cache
+def _link(sources: tuple[tuple[str, str], ...]) -> dict[str, str]:
+    return link(dict(sources))
+
+
+def firmware_sources(package: Path = bundle.FIRMWARE_PACKAGE) -> dict[str, str]:
+    """The modules that go on a board, by path, such as "mbox/compat.py"."""
+    paths = {"mbox/" + path.relative_to(package).as_posix(): path for path in sorted(package.rglob("*.py"))}
+    return {name: path.read_text("utf-8") for name, path in paths.items() if name not in _HOST_ONLY}
+
+
+def compile_firmware(
+    arch: str, package: Path = bundle.FIRMWARE_PACKAGE, programs: Mapping[str, str] | None = None
+) -> dict[str, bytes]:
+    """The `mbox` package, by path on the board, such as "mbox/compat.mpy".
+
+    Linking removes constants and private names, so a program that needs them is built with it.
+    """
+    linked = _link(tuple({**firmware_sources(package), **(programs or {})}.items()))
+    return {
+        name.removesuffix(".py") + ".mpy": compile_source(text, name, arch) for name, text in linked.items()
+    }

@@ -1,5 +1,6 @@
 """The simulator's files: the position trace and the CAN log."""
 
+import copy
 import csv
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,9 +27,19 @@ class Trace:
         self._file.close()
 
 
-def open_can_log(path: Path) -> can.Listener:
+class CanLog:
     """The file's extension picks one of python-can's formats."""
-    try:
-        return can.Logger(path)
-    except (ValueError, NotImplementedError) as error:
-        raise OpenmboxError(f"cannot write {path}: use .log, .asc, .blf, .csv or .trc") from error
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._writer = can.Logger(path)
+        except (ValueError, NotImplementedError) as error:
+            raise OpenmboxError(f"cannot write {path}: use .log, .asc, .blf, .csv or .trc") from error
+
+    def write(self, frame: can.Message) -> None:
+        frame = copy.copy(frame)
+        frame.channel = 0  # an adapter's name for its channel may not fit the format
+        self._writer(frame)
+
+    def close(self) -> None:
+        self._writer.stop()

@@ -10,7 +10,8 @@ from mbox.part import Part
 from mbox.ports import Storage
 from mbox.registers import bank
 from mbox.registers.bank import Registers
-from openmbox.registers import CN, DN, MBOX
+from openmbox.registers import CN, DN, FN
+from openmbox.registers.imax import DP, IMAX, PA
 from openmbox.sim.can_port import virtual_port
 from openmbox.sim.clock import VirtualClock
 from openmbox.sim.memory import MemoryNetwork, MemoryStorage, Peer
@@ -19,6 +20,7 @@ from openmbox.sim.setup import apply_assignments, matching_plant
 
 HOST: Peer = ("127.0.0.1", 50000)
 QUICK_HOMING = ("Fn00C=600", "Fn00D=100")
+_BANKS = {FN: bank.FN, DN: bank.DN, CN: bank.CN, PA: bank.DIALECT, DP: bank.DIALECT_DN}
 
 
 class SimulatedClock:
@@ -134,15 +136,15 @@ class CoreRig:
         return [sent.payload for sent in self.network.sent[first:] if not sent.unasked]
 
     def get(self, name: str) -> int:
-        register = MBOX.find(name)
-        source = {DN: bank.DN, CN: bank.CN}.get(register.bank, bank.FN)
+        register = IMAX.find(name)
+        source = _BANKS[register.bank]
         addresses = range(register.address, register.address + register.word_count)
         return register.decode([self.registers.get(source, address) & 0xFFFF for address in addresses])
 
     def set(self, *assignments: str, save: bool = False) -> None:
         """Write parameters or control words, and run until they are in force."""
         for text in assignments:
-            register, value = MBOX.parse_assignment(text)
+            register, value = IMAX.parse_assignment(text)
             if register.bank == CN:
                 self.registers.set(bank.CN, register.address, value)
             else:

@@ -20,11 +20,12 @@ from openmbox.errors import OpenmboxError
 from openmbox.fault_text import describe_fault, describe_state
 from openmbox.sim.can_port import BusPort, virtual_port
 from openmbox.sim.clock import VirtualClock
-from openmbox.sim.logs import Trace, open_can_log
+from openmbox.sim.core_io import CoreIo, TcpUart
+from openmbox.sim.logs import CanLog, Trace
 from openmbox.sim.memory import MemoryStorage
 from openmbox.sim.plant import Plant
 from openmbox.sim.realtime import PacedClock, WallClock
-from openmbox.sim.setup import apply_assignments, fixed_settings, matching_plant
+from openmbox.sim.setup import apply_assignments, choose_simulated_homing, fixed_settings, matching_plant
 from openmbox.sim.udp import UdpNetwork
 
 STORE_NAME = "parameters.bin"
@@ -99,16 +100,22 @@ class Simulator:
         with ExitStack() as stack:
             self.network = UdpNetwork(self._clock if self.plant else None, options.bind, options.port)
             stack.callback(self.network.close)
+            self._uart = None if options.modbus_port is None else TcpUart(options.modbus_port)
+            if self._uart:
+                stack.callback(self._uart.close)
+            # With real drives, a wired stop that no wire can reach must be a fault.
+            self.io = CoreIo(self._uart, input_count=16 if self.plant else 0)
             self._trace = None
             if options.trace:
                 self._trace = Trace(options.trace, fixed_settings(registers).axis_count)
                 stack.callback(self._trace.close)
             self._log: Callable[[can.Message], None] = lambda frame: None
             if options.can_log:
-                self._log = listener = open_can_log(options.can_log)
-                stack.callback(listener.stop)
+                log = CanLog(options.can_log)
+                stack.callback(log.close)
+                self._log = log.write
                 if self.plant:
-                    self.plant.wire.taps.append(listener)
+                    self.plant.wire.taps.append(log.write)
             self._resources = stack.pop_all()
 
     def run(self, stop: threading.Event) -> None:
@@ -130,6 +137,8 @@ class Simulator:
     def _load_registers(self) -> Registers:
         registers = Registers(self._storage)
         apply_assignments(registers, self._options.assignments)
+        if not self._options.can_interface:
+            choose_simulated_homing(registers)
         return registers
 
     def _open_can(self, registers: Registers) -> BusPort:
@@ -147,6 +156,7 @@ class Simulator:
             PacedClock(self._clock, port.pending, self.network) if self.plant else WallClock(self.network)
         )
         controller = Controller(clock, self.network, port, registers)
+        self.io.add_parts(controller)
         if self._trace:
             controller.add(_Tracer(controller, self._trace, self.plant, self._clock.time_us))
         return controller
@@ -156,6 +166,8 @@ class Simulator:
         host, port = self.network.address
         who = ".".join(map(str, settings.address))
         self._say(f"listening on {host}:{port} as {who}: {settings.axis_count} axes at {settings.rate_hz} Hz")
+        if self._uart:
+            self._say("Modbus RTU on {}:{}".format(*self._uart.address))
         problem = controller.settings_problem or controller.registers.store_problem
         shown = None
         while not (stop.is_set() or (controller.restart_requested and controller.restart_due())):
@@ -165,7 +177,9 @@ class Simulator:
                 shown = state
                 text = describe_state(state)
                 if supervisor.fault:
-                    text += " " + describe_fault(supervisor.fault, supervisor.fault_axis)
+                    text += " " + describe_fault(
+                        supervisor.fault, supervisor.fault_axis, supervisor.fault_detail
+                    )
                     text += f": {problem}" if problem else ""
                     problem = ""
                 self._say(text)
