@@ -163,6 +163,10 @@ def _lay_out(tree: ast.Module) -> str:
         for field in blocks:
             setattr(node, field, [])
         *decorators, heading = ast.unparse(node).strip().splitlines()
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
+            # MicroPython does `a, b = c, d` without allocating a tuple only when it has no brackets.
+            value = ast.unparse(node.value)
+            heading = heading.removesuffix(value) + value[1:-1]
         for decorator in decorators:
             put(decorator, node.lineno - len(decorators), depth)
         put(prefix + heading, node.lineno, depth)
