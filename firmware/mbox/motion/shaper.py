@@ -34,8 +34,7 @@ class Shaper:
         self._amplitude = ints(MAX_AXES)
         self._phase = ints(MAX_AXES)
         self._step = ints(MAX_AXES)
-        self._smoothing_ticks = 1
-        self._linger_us = self._read_index = self._moving = self._vibrating = 0
+        self._smoothing_us = self._linger_us = self._read_index = self._moving = self._vibrating = 0
 
     def rest_at(self, position: Ints) -> None:
         for axis in range(self._axis_count):
@@ -51,11 +50,10 @@ class Shaper:
             self._linger_us = _LINGER_US if timeline.playing[KIND] >= 0 else 0
         elif self._linger_us > 0:
             self._linger_us -= self._period_us
-        ticks = self.smoothing_ms * 1000 // self._period_us + 1
         # Shortened all at once in mid-move, the filter would let go of its whole lag.
-        if self._moving and ticks < self._smoothing_ticks:
-            ticks = self._smoothing_ticks - 1
-        self._smoothing_ticks = ticks
+        least_us = self._smoothing_us - (self._period_us >> 2) if self._moving else 0
+        self._smoothing_us = max(self.smoothing_ms * 1000, least_us)
+        ticks = self._smoothing_us // self._period_us + 1
         horizon = timeline.horizon
         self._moving = self._smooth(timeline.path.position, horizon.lowest, horizon.highest, ticks)
         if self._vibrating or self._linger_us > 0:

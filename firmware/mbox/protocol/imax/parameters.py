@@ -133,6 +133,3 @@ def _copy_bank(target: ptr16, source: ptr16) -> int:
             target[place] = source[place]
             changed = 1
     return changed
-
-
-from mbox.protocol.imax.table import SHARED as SHARED  # noqa: E402
