@@ -13,9 +13,13 @@ class VirtualTime:
     """Each sleep ends 3 ms late, as a real one may."""
 
     now = 0.0
+    suspended_s = 0.0
 
-    def monotonic(self):
+    def perf_counter(self):
         return self.now
+
+    def time(self):
+        return self.now + self.suspended_s
 
     def sleep(self, seconds):
         self.now += seconds + 0.003
@@ -192,6 +196,12 @@ def test_a_stall_causes_no_burst_and_a_long_one_ends_the_ride(client, clock, sen
     assert min(differences([at for at, _ in sent])) > 0.005
     with pytest.raises(OpenmboxError, match="stalled"):
         Player(client, ride("0,0,0", "2,0,0"), on_progress=at_playing_time(1, lambda: clock.sleep(60))).run()
+
+
+def test_a_ride_does_not_resume_when_a_laptop_wakes(client, clock, sent, ride):
+    close_the_lid = at_playing_time(1, lambda: setattr(clock, "suspended_s", 600))
+    with pytest.raises(OpenmboxError, match="stalled for 600"):
+        Player(client, ride("0,0,0", "2,0,0"), on_progress=close_the_lid).run()
 
 
 def test_a_file_that_changes_after_the_check_is_still_held_to_the_limits(box, client, sent, ride):

@@ -23,14 +23,14 @@ def header(axis_count: int) -> list[str]:
 
 def ticks(interval_s: float, duration_s: float = math.inf) -> Iterator[float]:
     """Yields the seconds since the start, once an interval. A turn that is missed is left out."""
-    start = time.monotonic()
+    start = time.perf_counter()
     elapsed_s = 0.0
     while True:
         yield elapsed_s
-        due_s = (math.floor((time.monotonic() - start) / interval_s) + 1) * interval_s
+        due_s = (math.floor((time.perf_counter() - start) / interval_s) + 1) * interval_s
         if due_s > duration_s:
             return
-        while (elapsed_s := time.monotonic() - start) < due_s:
+        while (elapsed_s := time.perf_counter() - start) < due_s:
             time.sleep(due_s - elapsed_s)
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import openmbox
 from host_tests.client.original_box import free_port
+from openmbox.client.link import Exchange
 
 
 @pytest.fixture
@@ -55,7 +56,12 @@ def test_a_session(run, board, tmp_path):
     assert commands(board) == [0] * 6
 
 
-def test_the_limits_and_outputs_are_the_firmwares(board):
+def test_the_limits_and_outputs_are_the_firmwares(board, monkeypatch):
+    with monkeypatch.context() as frames_lost, pytest.raises(openmbox.NotReadyError, match="did not follow"):
+        frames_lost.setattr(board, "send", lambda frame: Exchange(None))
+        frames_lost.setattr("openmbox.rides.player._SETTLE_WAIT_S", 0.1)
+        openmbox.Player(board, openmbox.Pose({1: 1000}), lead_out=False).run()
+
     for number, on in ((1, True), (12, True), (14, True), (3, True), (1, False)):
         board.switch_output(number, on)
     assert (board.get("Dn64"), board.get("Dn90")) == (0x804, 0x002)

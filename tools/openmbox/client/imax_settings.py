@@ -78,11 +78,12 @@ def _axis_limits(settings: dict[str, int], number: int, factor: int) -> AxisLimi
     if settings["pa_rotary_axis"] == number or settings["rotary_axes"] >> (number - 1) & 1:
         return AxisLimits(None, None, *rates)
     rise = _rise_pulses(settings, number)
-    if settings["pa_stroke"]:
-        return AxisLimits(0, max(int(_pulses(settings, settings["pa_stroke"])) - rise, 0) * factor, *rates)
     if settings["stroke"]:
         return AxisLimits(0, settings["stroke"] * settings["pulses_per_mm"] // 10 * factor, *rates)
-    return AxisLimits(min(0, CLEARANCE_PULSES - rise) * factor, None, *rates)
+    highest = max(int(_pulses(settings, settings["pa_stroke"])) - rise, 0) * factor
+    return AxisLimits(
+        min(0, CLEARANCE_PULSES - rise) * factor, highest if settings["pa_stroke"] else None, *rates
+    )
 
 
 def without_twins(values: dict[Register, int]) -> dict[Register, int]:

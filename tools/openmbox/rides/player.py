@@ -168,10 +168,12 @@ class Player:
     def _wait_until_settled(self, stream: Stream) -> None:
         stream.rest()
         deadline = time.monotonic() + _SETTLE_WAIT_S
-        while time.monotonic() < deadline:
+        while True:
             status = stream.look()
             if not status.moving and status.fifo_depth <= 0 and stream.has_arrived(status):
                 return
+            if time.monotonic() > deadline:
+                break
             time.sleep(_POLL_S)
         if status.identity.is_openmbox:
             raise NotReadyError("the platform did not follow: another host or the analogue inputs control it")

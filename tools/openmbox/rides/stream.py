@@ -28,7 +28,8 @@ class Stream:
     def __init__(self, client: Client, highest_axis: int) -> None:
         self._client = client
         self._size = min(size for size in client.frame_sizes if size >= highest_axis)
-        self._due = 0.0
+        self._due = 0.0  # by perf_counter, since Windows' monotonic clock may step by 16 ms
+        self._wall_offset_s = time.time() - time.perf_counter()
         self._unanswered: deque[Exchange] = deque()
         self._pose: Sequence[int] = ()
         self._outputs = OUTPUTS_OFF
@@ -39,7 +40,7 @@ class Stream:
 
     def __enter__(self) -> Self:
         self._client.require_plain_frames()
-        self._due = time.monotonic()
+        self._due = time.perf_counter()
         self._watcher.start()
         return self
 
@@ -91,12 +92,15 @@ class Stream:
         return status
 
     def _wait_for_turn(self) -> None:
-        while (early_s := self._due - time.monotonic()) > 0 and not self._failure:
+        while (early_s := self._due - time.perf_counter()) > 0 and not self._failure:
             time.sleep(min(early_s, _WATCH_S))
         if self._failure:
             raise self._failure
-        if -early_s > _GIVEN_UP_S:
-            raise OpenmboxError(f"the ride ended early: this computer stalled for {-early_s:.1f} s")
+        # Only the wall clock is sure to run on while a laptop sleeps.
+        offset_before_s, self._wall_offset_s = self._wall_offset_s, time.time() - time.perf_counter()
+        stalled_s = max(-early_s, self._wall_offset_s - offset_before_s)
+        if stalled_s > _GIVEN_UP_S:
+            raise OpenmboxError(f"the ride ended early: this computer stalled for {stalled_s:.1f} s")
         if -early_s > _MADE_UP_S:
             self._due -= early_s
 
