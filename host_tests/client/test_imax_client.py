@@ -164,6 +164,7 @@ def test_our_boards_limits_outputs_and_drives(simulator):
         while ((status := board.status()).moving or not status.pose[0]) and time.monotonic() < deadline:
             time.sleep(0.05)
         assert (status.pose, status.dout) == ([highest] * 3, 2)
+        assert board.read_drive(3, 0x0F3, 2) == [500, 3]  # the drive's bit rate and node
         with pytest.raises(RefusedError, match="no such drive"):
             board.read_drive(99, 1)
     with (
