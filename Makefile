@@ -4,7 +4,7 @@ READY := .venv/.ready
 STUBS := build/stubs
 
 .SECONDARY:
-.PHONY: demo test lint ui flash bench soak docs clean
+.PHONY: demo test lint ui flash bench soak docs clean system-tools
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,8 +24,28 @@ lint: $(READY) mypy-rp2 mypy-esp32
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy tools
 
-test: lint
+# The dissector's tests need tshark and the dashboard's need Chromium.
+system-tools:
+	@.ci/system-packages
+
+test: lint system-tools
 	$(BIN)/pytest -n auto
+
+demo: $(READY)
+	$(BIN)/python -m openmbox.demo
+
+ui: $(READY)
+	$(BIN)/openmbox ui --sim
+
+flash: $(READY)
+	$(BIN)/openmbox deploy --board '$(or $(BOARD),$(error name the board: make flash BOARD=w5500-evb-pico))' \
+		$(if $(PORT),--port '$(PORT)')
+
+bench: $(READY)
+	$(BIN)/python -m host_tests.benchmarks
+
+docs: $(READY)
+	$(BIN)/python -m openmbox.registers.reference > docs/registers.md
 
 clean:
 	rm -rf .venv build dist
