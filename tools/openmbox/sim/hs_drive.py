@@ -32,6 +32,8 @@ _FN = {
     _GROUP: (1, 255, 1),
     _REPORT_SOURCE: (-1, 255, -1),
     _REPORT_PERIOD: (-30000, 30000, 1250),
+    # Tuning, which the model keeps and ignores.
+    **dict.fromkeys((0x056, 0x05C, 0x087, 0x088, 0x0DA, 0x151, 0x152), (0, 30000, 250)),
 }
 # Function: bank, number of registers.
 _READS = {0x0A: ("Dn", 1), 0x0D: ("Dn", 2), 0x14: ("Fn", 1), 0x17: ("Fn", 2)}

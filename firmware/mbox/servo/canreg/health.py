@@ -5,7 +5,7 @@ from mbox.compat import const, ints
 from mbox.servo.canreg import jobs
 from mbox.servo.canreg.jobs import READ_POSITION, READ_STATUS
 from mbox.servo.canreg.link import ANSWERED, REFUSED, REPORTED, Link
-from mbox.servo.drives import APP_STATUS, DRIVE_FAULT, DRIVE_STATUS, LOAD_PERMILLE, SPEED_RPM
+from mbox.servo.drives import ANSWER_REFUSED, APP_STATUS, DRIVE_FAULT, DRIVE_STATUS, LOAD_PERMILLE, SPEED_RPM
 from mbox.settings import MAX_AXES
 
 TYPE_CHECKING = False
@@ -86,6 +86,8 @@ class Health:
                 self._position(axis)
             elif job == READ_STATUS:
                 self._status(axis, self._link.first)
+            elif job == jobs.FOREIGN:
+                self._drives.poller.pass_back(self._link.first)
             elif job > READ_POSITION:
                 self._reading(axis, job, self._link.first)
             elif job != jobs.GO:
@@ -194,6 +196,8 @@ class Health:
         drives = self._drives
         if job == jobs.TRY_QUIET:
             self.objected = True
+        elif job == jobs.FOREIGN:
+            drives.poller.pass_back(ANSWER_REFUSED)
         elif jobs.REQUIRED >> job & 1:
             if not self.failed >> axis & 1:
                 self.suspect(axis, faults.DRIVE_REFUSED, jobs.REQUESTS[3 * job + 1])

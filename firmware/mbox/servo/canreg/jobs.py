@@ -30,6 +30,7 @@ READ_POSITION = const(18)
 READ_SPEED = const(19)
 READ_LOAD = const(20)
 READ_APP_STATUS = const(21)
+FOREIGN = const(22)
 
 # The group number, which we have no other use for. It is unsaved, so a restart wipes it.
 MARK = const(167)
@@ -59,6 +60,7 @@ REQUESTS = array("H", (
     0x0A, 0x000, 0,     # READ_SPEED
     0x0A, 0x002, 0,     # READ_LOAD
     0x0A, 0x02C, 0,     # READ_APP_STATUS
+    0, 0, 0,            # FOREIGN: a host's access, filled in as it is sent
 ))
 # fmt: on
 

@@ -43,7 +43,7 @@ class Link:
         self._inbox = inbox
         self._nodes = settings.node
         self._target = target
-        self._expected = 0  # node << 16 | function << 8 | address
+        self._expected = 0  # node << 22 | function << 14 | the low bits of the address
         self._period_us = settings.period_us
         self._period_ms = (settings.period_us + 999) // 1000
         # Step to rpm, times 1024, and a sixteenth faster so that a lost frame is made up. 0 in mode 4.
@@ -71,7 +71,7 @@ class Link:
         self.ticks_waited = 0
         length = 4 if function < _FIRST_WRITE else 6 if function < _POSITION else 8
         at = int(self._outbox.claim(_TO_DRIVE + node, length))
-        self._expected = node << 16 | function << 8 | address
+        self._expected = node << 22 | function << 14 | (address & 0x3FFF)
         if at < 0:
             return 0
         slots = ptr8(self._outbox.slots)
@@ -151,11 +151,11 @@ class Link:
             if length >= 2 and station < _TO_HOST and function == _FAULT_REPORT:
                 self.reporter = station
                 outcome |= REPORTED
-            if awaited < 0 or length < 2 or station != _TO_HOST or slots[at] != expected >> 16:
+            if awaited < 0 or length < 2 or station != _TO_HOST or slots[at] != expected >> 22:
                 continue
-            asked = (expected >> 8) & 0xFF
+            asked = (expected >> 14) & 0xFF
             about_ours = asked >= _POSITION or (
-                length >= 4 and (slots[at + 2] << 8 | slots[at + 3]) == expected & 0xFF
+                length >= 4 and ((slots[at + 2] << 8 | slots[at + 3]) ^ expected) & 0x3FFF == 0
             )
             needed = 8 if asked == _READ_TWO else 6 if asked < _FIRST_WRITE else 2
             if function == 0 or asked == _QUIET_POSITION or (function == asked + 2 and about_ours):

@@ -48,6 +48,9 @@ _TRAVEL_INHIBITED = const(1 << 11)  # of Dn 5B
 
 
 class CanRegDrives(Drives):
+    # The filter, gains and following-error alarm that the MBOX manual suggests tuning.
+    TUNABLE = (0x056, 0x05C, 0x087, 0x088, 0x0DA, 0x151, 0x152)
+
     def __init__(self, can: "CanPort", settings: Settings) -> None:
         super().__init__(can, settings)
         self.tracking = Tracking(settings, self.setpoint)
@@ -106,6 +109,9 @@ class CanRegDrives(Drives):
     def pause(self) -> None:
         """Only homing arms the drives' watchdog. At any other time they hold still without us."""
         self.stop_homing()
+
+    def ask(self, axis: int, address: int, value: int = -1) -> None:
+        self.poller.pass_on(axis, address, value)
 
     def tick(self) -> None:
         link = self._link

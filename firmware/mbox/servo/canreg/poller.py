@@ -2,9 +2,10 @@
 
 from mbox.compat import const, ints, micropython
 from mbox.servo.canreg import jobs
-from mbox.servo.canreg.jobs import GO, REQUESTS, TRY_QUIET
+from mbox.servo.canreg.jobs import FOREIGN, GO, REQUESTS, TRY_QUIET
 from mbox.servo.canreg.link import FRAME_BITS, Link
 from mbox.servo.canreg.rota import HOMING_ROUNDS, ROUND, TURN, USUAL_ROUNDS, Rota
+from mbox.servo.drives import ANSWER_NONE, ANSWER_PENDING
 from mbox.settings import MAX_AXES
 
 TYPE_CHECKING = False
@@ -18,6 +19,8 @@ _STAGING_US = const(600)  # `tick` runs this long before its frames leave
 _LONGEST_ROUND_US = const(40_000)
 _STANDSTILL_ARGUMENT = const(20)  # gentle both as ms and as rpm
 _TICK_MASK = const(0xFFFF)
+_READ_FN = const(0x14)
+_WRITE_FN_UNSAVED = const(0x24)
 
 # Values of Poller.pace.
 RESTING = const(0)
@@ -54,6 +57,9 @@ class Poller:
         self._started = False
         self._ordered = False  # the request that is out is a job, not a poll
         self._misses = self._exchanges_left = 0
+        self._foreign_axis = -1  # of a host's access that is not yet sent
+        self._foreign_address = self._foreign_value = 0
+        self._poll_due = False
         self._relay_axis = self._relay_run = 0
         self._relayed_at = ints(MAX_AXES)
         self._relayed = ints(MAX_AXES)
@@ -79,6 +85,18 @@ class Poller:
         """Give this axis the bus until its jobs are done."""
         self.rota.state[TURN] = axis
 
+    def pass_on(self, axis: int, address: int, value: int) -> None:
+        """A host's access. It takes the place of a poll, but never of two in a row."""
+        self._drives.answer = ANSWER_PENDING if self._started else ANSWER_NONE
+        self._foreign_axis = axis if self._started else -1
+        self._foreign_address = address
+        self._foreign_value = value
+        self.routine = False
+
+    def pass_back(self, answer: int) -> None:
+        if self._foreign_axis < 0:  # else a newer access has replaced this one
+            self._drives.answer = self._foreign_value if answer >= 0 and self._foreign_value >= 0 else answer
+
     def will(self, axis: int, job_mask: int) -> bool:
         return self._todo[axis] & job_mask != 0
 
@@ -97,7 +115,7 @@ class Poller:
         self.routine = (
             self.pace == STREAMING
             and self._exchanges_left == 1
-            and not (self.owing or self.silent or self._misses)
+            and not (self.owing or self.silent or self._misses or self._drives.answer == ANSWER_PENDING)
         )
         if link.awaited >= 0:
             link.ticks_waited += 1
@@ -121,6 +139,9 @@ class Poller:
         job = link.awaited & 0xFF
         self.routine = False
         link.awaited = -1
+        if job == FOREIGN:
+            self.pass_back(ANSWER_NONE)
+            return False
         if job == TRY_QUIET:
             self.answered(axis)
             return False
@@ -144,6 +165,10 @@ class Poller:
         if not self._todo[axis] or self.silent >> axis & 1:
             if self.pace == RELAYING and self._relay():
                 return
+            if self._foreign_axis >= 0 and not self._poll_due:
+                self._send_foreign()
+                return
+            self._poll_due = False
             poll = rota.advance(HOMING_ROUNDS if self.pace == HURRYING else USUAL_ROUNDS)
             axis = poll >> 8
             # Waiting for a dead drive must not hold up the others while they brake.
@@ -157,6 +182,14 @@ class Poller:
         self._todo[axis] &= ~(1 << job)
         self._ordered = True
         self._send(axis, job)
+
+    def _send_foreign(self) -> None:
+        REQUESTS[3 * FOREIGN] = _READ_FN if self._foreign_value < 0 else _WRITE_FN_UNSAVED
+        REQUESTS[3 * FOREIGN + 1] = self._foreign_address
+        REQUESTS[3 * FOREIGN + 2] = max(0, self._foreign_value)
+        self._send(self._foreign_axis, FOREIGN)
+        self._foreign_axis = -1
+        self._poll_due = True
 
     def _relay(self) -> bool:
         """Send the next axis its setpoint by 3C. Every third exchange is left for a poll."""
