@@ -96,11 +96,13 @@ def test_a_bad_file_is_refused_and_the_loaded_ride_stays(tab, open_tab, uploads,
     assert [path.read_text() for path in uploads()] == [SHORT]
 
 
-def test_options_supply_the_units_and_a_long_outline_is_thinned(tab):
-    ride = tab.upload("".join(f"{row * 10},0\n" for row in range(3000)), "time_unit=ms&unit=mm")
+def test_options_supply_the_units_and_a_long_rides_outline_keeps_its_peak(tab):
+    ride = tab.upload(
+        "".join(f"{row * 10},{0.1 if row == 1777 else 0}\n" for row in range(3000)), "time_unit=ms&unit=mm"
+    )
     assert ride["duration_s"] == 29.99
-    assert 200 <= len(ride["outline"]) <= 400
-    assert ride["outline"][-1][0] > 29.8
+    assert len(ride["outline"]) <= 600
+    assert [round(start_s) for start_s, _, highest in ride["outline"] if highest == [0.1]] == [18]
 
 
 def test_an_upload_beyond_the_limit_is_refused_unread(address):

@@ -77,7 +77,7 @@ class Conversation:
             case "stop":
                 desk.stop()
             case "end":
-                desk.end_motion("it was ended from the page")
+                desk.end_motion("on request")
             case "aim":
                 desk.aim(self._page, _field(message, "targets", list))
             case _:

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from openmbox.client.base import Client
 from openmbox.client.status import Limits
 from openmbox.rides.check import Inspection
 from openmbox.rides.csv_ride import CsvRide
 from openmbox.rides.player import Phase, Player, Progress
-from openmbox.rides.ride import Point, RideError
+from openmbox.rides.ride import RideError
 
-_OUTLINE_POINTS = 400
+_OUTLINE_SPANS = 600
 _LONGEST_NAME = 120
 # The reader's messages name the command line's options.
 _OPTION_WORDS = {
@@ -21,6 +22,16 @@ _OPTION_WORDS = {
     "--unit says": "File options say",
     " or with --columns": "",
 }
+
+
+class _Span(NamedTuple):
+    start_s: float
+    lowest: list[float]
+    highest: list[float]
+
+    def joined(self, later: "_Span") -> "_Span":
+        lowest, highest = map(min, self.lowest, later.lowest), map(max, self.highest, later.highest)
+        return _Span(self.start_s, list(lowest), list(highest))
 
 
 @dataclass(frozen=True)
@@ -55,21 +66,22 @@ def load_ride(path: Path, name: str, options: dict[str, str], limits: Limits | N
         "frames": summary.frames,
         "uses_outputs": summary.uses_outputs,
         "axes": ride.axes,
-        "outline": [[point.time_ms / 1000, point.positions] for point in outline],
+        "outline": outline,
     }
     return LoadedRide(ride, path, about)
 
 
-def _outline(inspection: Inspection) -> list[Point]:
-    """Evenly spread points of a ride whose length is not known beforehand."""
-    kept: list[Point] = []
+def _outline(inspection: Inspection) -> list[_Span]:
+    """Extremes rather than samples, which would show a long ride as a slow wave that is not in it."""
+    spans: list[_Span] = []
     stride = 1
     for index, point in enumerate(inspection.points()):
-        if index % stride == 0:
-            kept.append(point)
-            if len(kept) > _OUTLINE_POINTS:
-                kept, stride = kept[::2], stride * 2
-    return kept
+        if len(spans) == _OUTLINE_SPANS and index % stride == 0:
+            spans = [first.joined(second) for first, second in zip(spans[::2], spans[1::2], strict=True)]
+            stride *= 2
+        span = _Span(point.time_ms / 1000, point.positions, point.positions)
+        spans.append(spans.pop().joined(span) if index % stride else span)
+    return spans
 
 
 class Playback:

@@ -98,7 +98,9 @@ export function show({ axes, motion, live, idle, status }) {
   }
   armed = holding ? jog.number : null;
   sliders.forEach(({ input }, index) => update(input, { disabled: !holding || index >= targets.length }));
-  update(together.input, { disabled: !holding || !lifting().length });
+  // A frame may carry fewer axes than the box has, and "All" must not leave a cylinder behind.
+  const reachesAll = lifting().length > 0 && axes.slice(targets.length).every((axis) => axis.rotary);
+  update(together.input, { disabled: !holding || !reachesAll });
   const canArm = idle && status.has_setpoints && ["ready", "unknown"].includes(status.state);
   update(byId("arm"), { textContent: holding ? "Disarm" : "Arm", disabled: !holding && !canArm });
   update(byId("jog"), { className: `card live-data${holding ? " armed" : ""}` });

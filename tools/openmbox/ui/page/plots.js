@@ -9,6 +9,7 @@ const FRAME_MS = 70; // a browser without a GPU must have time left for the stop
 
 let axes = [];
 let history = [];
+let hasFifo = true;
 let nowS = 0;
 let drawnAt = 0;
 const hidden = new Set();
@@ -41,7 +42,8 @@ export function show({ samples, status, time_s }) {
   history = [...history, ...samples].filter(
     ([time, positions]) => time > nowS - WINDOW_S && time <= nowS && positions.length === axes.length,
   );
-  setText(byId("fifo-depth"), counted(status.fifo_depth, "frame", "frames"));
+  hasFifo = status.identity.product !== "IMAX";
+  setText(byId("fifo-depth"), hasFifo ? counted(status.fifo_depth, "frame", "frames") : "not reported");
   if (!document.hidden && performance.now() - drawnAt > FRAME_MS) draw();
 }
 
@@ -66,7 +68,7 @@ function draw() {
     positionChart.line(commanded, colour, { width: 1, dash: [3, 3], gap: GAP_S });
     positionChart.line(actual, colour, { gap: GAP_S });
   }
-  const depths = history.map(([time, , depth]) => [time, depth]);
+  const depths = hasFifo ? history.map(([time, , depth]) => [time, depth]) : [];
   fifoChart.begin(times, extent([depths], 4), 2);
   fifoChart.line(depths, "#aab6c8", { width: 1.5, gap: GAP_S });
   for (let ago = 0; ago <= WINDOW_S; ago += 2) fifoChart.labelTime(nowS - ago, ago ? `−${ago} s` : "now");

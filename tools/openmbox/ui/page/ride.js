@@ -14,13 +14,15 @@ const chart = new Chart(byId("ride-outline"), [0, 6, 0, 6], drawOutline);
 
 function clock(seconds) {
   const text = new Date(Math.floor(seconds) * 1000).toISOString().slice(11, 19);
-  return text.replace(/^00:0?/, "");
+  return text.replace(/^(00:)?0?/, "");
 }
 
 function drawOutline() {
   if (!chart.width) return;
   if (!ride) return chart.begin([0, 1], [0, 1]);
-  const lines = ride.axes.map((_, column) => ride.outline.map(([time, values]) => [time, values[column]]));
+  const lines = ride.axes.map((_, column) =>
+    ride.outline.flatMap(([time, ...extremes]) => extremes.map((values) => [time, values[column]])),
+  );
   chart.begin([0, ride.duration_s || 1], extent(lines, 1));
   lines.forEach((points, column) => chart.line(points, colourOf(ride.axes[column] - 1), { width: 1 }));
 }
@@ -30,6 +32,7 @@ function take(loaded) {
   const name = ride?.name ?? "No ride loaded";
   const facts = ride && [counted(ride.axes.length, "axis", "axes"), counted(ride.frames, "frame", "frames")];
   if (ride?.uses_outputs) facts.push("effects");
+  byId("ride-hint").hidden = Boolean(ride);
   update(byId("ride-name"), { textContent: name, title: name });
   setText(byId("ride-facts"), facts?.join(" · ") ?? "");
   drawOutline();

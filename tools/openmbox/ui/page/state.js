@@ -7,7 +7,7 @@ const STATES = {
   "waiting for drives": ["busy", "Waiting for the drives", "The platform homes as soon as they all answer."],
   homing: ["busy", "Homing", "Each axis finds its lower end, then rises to the origin. Keep clear."],
   ready: ["good", "Ready", "The platform holds its position, and follows any frames that arrive."],
-  playing: ["moving", "Playing", "The platform is following frames from another program."],
+  playing: ["moving", "Playing", "The platform is following frames from a host."],
   halted: ["warn", "Halted", "The controller is not running its motion loop."],
   unknown: [
     "good",
@@ -43,6 +43,8 @@ function describe({ status, motion, live, problem, serverLost }) {
     return ["warn", "Stopped", "The platform ignores frames until it is released."];
   if (motion?.running && motion.kind === "jog")
     return ["warn", "Jog armed", "The sliders move the platform."];
+  if (motion?.running && motion.phase === "checking")
+    return ["busy", "Checking the ride", "The platform moves as soon as the check ends."];
   if (motion?.running) return ["moving", "Playing", "The platform is following the ride."];
   return STATES[status.state];
 }
