@@ -91,7 +91,7 @@ def test_the_fifo_plays_every_frame_or_only_the_newest(make_rig):
         assert (max(axis_of(log)), rig.setpoint()[0]) == (pytest.approx(highest, abs=400), 5000)
 
 
-@exercises("Fn184", "Fn012", "Dn45")
+@exercises("Fn184", "Dn45")
 def test_literal_playback_steps_as_the_original_does(make_rig):
     rig = make_rig("playback_style=1").home()
     assert rig.get("Dn45") == 0
@@ -124,9 +124,9 @@ def test_backlog_is_shed_no_faster_than_fn012(make_rig, speed, duration_ms):
     assert max(axis_of(log)) == 100000
 
 
-@exercises("Fn01D")
+@exercises("Fn012", "Fn01D")
 @pytest.mark.parametrize("style", [0, 1])
-@pytest.mark.parametrize("backlog_ms", [100, 300])
+@pytest.mark.parametrize("backlog_ms", [80, 300])
 def test_automatic_speed_holds_the_backlog(make_rig, style, backlog_ms):
     rig = make_rig("Fn012=0", f"Fn01D={backlog_ms}", f"playback_style={style}").home()
     stream(rig, sine, 4000)
@@ -166,7 +166,7 @@ def test_a_film_that_starts_in_the_middle_is_joined(rig):
 
 
 @exercises("Fn185", "Fn186")
-@pytest.mark.parametrize(("rpm", "ramp_ms"), [(3000, 50), (600, 200)])
+@pytest.mark.parametrize(("rpm", "ramp_ms"), [(4500, 25), (600, 200)])
 def test_a_jump_in_a_stream_is_limited_on_all_axes_alike(make_rig, rpm, ramp_ms):
     rig = make_rig(f"speed_limit={rpm}", f"ramp_time={ramp_ms}").home()
     targets = [200000, 100000, 50000, 0, -4000, 200000]

@@ -72,7 +72,7 @@ def test_the_rise_keeps_to_the_homing_speed(make_rig):
 
 
 @exercises("Fn00B")
-@pytest.mark.parametrize(("tolerance", "state"), [(500, FAULT), (5000, READY)])
+@pytest.mark.parametrize(("tolerance", "state"), [(1000, FAULT), (5000, READY)])
 def test_an_axis_that_sticks_short_of_the_origin(make_rig, tolerance, state):
     rig = make_rig(f"Fn00B={tolerance}")
     rig.run_until(lambda: rig.get("Dn3F") == 100)
@@ -211,7 +211,8 @@ def test_a_silent_drive_is_latched_until_it_answers_and_a_reset_comes(rig):
 @exercises("Fn00A")
 @pytest.mark.parametrize("method", [0, 1])
 def test_a_fault_brakes_and_then_holds_or_lets_go(make_rig, method):
-    rig = rising(make_rig(f"Fn00A={method}").home())
+    rig = rising(make_rig("Fn00A=0").home())
+    rig.set(f"Fn00A={method}")
     log = rig.record()
     rig.plant.drives[5].alarm(2510)
     rig.run(500)
@@ -221,7 +222,7 @@ def test_a_fault_brakes_and_then_holds_or_lets_go(make_rig, method):
 
 
 @exercises("Fn187", "Fn188")
-@pytest.mark.parametrize(("limit", "lag_ms", "late_ms"), [(100, 0, 40), (500, 0, 200), (100, 300, 340)])
+@pytest.mark.parametrize(("limit", "lag_ms", "late_ms"), [(110, 0, 44), (500, 0, 200), (110, 300, 344)])
 def test_a_jam_is_a_following_error(make_rig, limit, lag_ms, late_ms):
     rig = make_rig(f"following_error_limit={limit}", f"following_lag={lag_ms}").home()
     rising(rig).plant.cylinders[1].jam()

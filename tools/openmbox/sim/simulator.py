@@ -18,7 +18,7 @@ from mbox.registers.store import FileStorage
 from mbox.servo import drives as servo
 from openmbox.errors import OpenmboxError
 from openmbox.fault_text import describe_fault, describe_state
-from openmbox.sim.can_port import BusPort, virtual_port
+from openmbox.sim.can_port import BusPort, open_adapter, virtual_port
 from openmbox.sim.clock import VirtualClock
 from openmbox.sim.core_io import CoreIo, TcpUart
 from openmbox.sim.logs import CanLog, Trace
@@ -144,11 +144,8 @@ class Simulator:
     def _open_can(self, registers: Registers) -> BusPort:
         if self.plant:
             return virtual_port(self.plant.wire)
-        interface, channel = self._options.can_interface, self._options.can_channel
-        try:
-            bus = can.Bus(channel, interface, bitrate=fixed_settings(registers).bitrate_kbps * 1000)
-        except Exception as error:  # each of python-can's back ends fails in its own way
-            raise OpenmboxError(f"cannot open CAN adapter {interface} {channel or ''}: {error}") from error
+        interface, channel = self._options.can_interface or "", self._options.can_channel
+        bus = open_adapter(interface, channel, fixed_settings(registers).bitrate_kbps)
         return _LoggedPort(bus, self._log)
 
     def _build(self, registers: Registers, port: BusPort) -> Controller:
