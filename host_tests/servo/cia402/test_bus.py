@@ -79,16 +79,17 @@ def test_six_axes_hold_250_hz_on_the_emulated_rp2040():
     counts = [10_000, 131_072, 8_388_608, 2**30 - 1, 4096, 36_000]
     settings = [f"axis{axis}_counts_per_turn={count}" for axis, count in enumerate(counts, 1)]
     plant = make_plant(6, counts=counts, kbps=1000, reversed_axes=10)
-    rig = BoardRig("w5500-evb-pico", *SIX_AT_1_MBIT, "reversed_axes=10", *settings, plant=plant).home()
+    rig = BoardRig("w5500-evb-pico", *SIX_AT_1_MBIT, "reversed_axes=10", *settings, plant=plant)
+    rig.run_until(lambda: "halted" in rig.printed() or min(rig.heights()) > ORIGIN - 10, 3000, 20)
+    assert "halted" not in rig.printed()
+    rig.home(200)
     lost_at_start = rig.mcp2515.lost_frames
     stream(rig, lambda time_ms: 60_000 * sin(time_ms / 400) ** 2, 1000)
     rig.run(100)
     frames = tap(rig)
     rig.run(900)
     intervals_us = differences([frame.timestamp * 1e6 for frame in frames if frame.arbitration_id == SYNC])
-    print(
-        f"SYNC every {min(intervals_us):.0f}..{max(intervals_us):.0f} us, busy {rig.get('loop_busy')} permille"
-    )
+    print(f"SYNC every {min(intervals_us):.0f}..{max(intervals_us):.0f} us; Dn 87 = {rig.get('loop_busy')}")
     assert len(intervals_us) >= 223
     assert intervals_us == pytest.approx([4000] * len(intervals_us), abs=200)
     assert {len(ids) for ids in ticks_of(frames, is_setpoint)} == {6}

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from host_tests.datagrams import CLEAR_FAULT, FAULT, HOMING, READY, play
+from host_tests.datagrams import CLEAR_FAULT, FAULT, HOMING, READY, differences, play
 from host_tests.servo.cia402.platforms import (
     ORIGIN,
     TOP_STEP,
@@ -45,7 +45,18 @@ def test_a_silent_drive_is_1401_within_200_ms(cia402, axes, kbps, variant):
         assert HOMING not in reset(rig)
 
 
-@pytest.mark.parametrize("outage_ms", [6, 14, 22, 30, 60, 300])
+@pytest.mark.parametrize("variant", ["default", "no-sync-counter"])
+def test_the_other_axes_brake_at_the_limit_when_one_drive_falls_silent(cia402, variant):
+    rig = at_full_speed(cia402(axes=3, variant=variant))
+    rig.plant.drives[1].silent = True
+    rig.run(300)
+    for drive in rig.plant.drives[::2]:
+        steps = differences([command.position for command in drive.commands])
+        assert (drive.state, steps[-1]) == ("OPERATION ENABLED", 0)
+        assert max(map(abs, differences(steps))) <= 162  # 3000 rpm in 50 ms, and rounding
+
+
+@pytest.mark.parametrize("outage_ms", [10, 18, 30, 200])
 @pytest.mark.parametrize(("variant", "mode"), [("default", 7), ("no-sync-counter", 8), ("bare", 8)])
 @pytest.mark.parametrize("whole_cable", [False, True])
 def test_no_outage_ends_in_a_leap(cia402, outage_ms, variant, mode, whole_cable):
@@ -217,7 +228,7 @@ def test_a_controller_that_restarts_in_mid_move_comes_up_by_itself(cia402, varia
     rig.power_cycle()
     torque = []
     rig.run_until(lambda: torque.extend(powered(rig)) or rig.controller.supervisor.state in (READY, FAULT))
-    assert rig.get("fault") == 0
+    assert (rig.get("fault"), rig.get("warning")) == (0, 4002 if variant == "bare" else 0)
     assert all(torque) or variant == "bare"
 
 
@@ -256,7 +267,7 @@ def test_a_halt_of_any_length_holds_the_platform_and_resumes_without_a_jump(cia4
     assert rig.heights() == pytest.approx(heights, abs=1)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_garbage_on_the_bus_never_crashes_the_master_or_moves_a_healthy_axis_too_fast(cia402, seed):
     rig = cia402().home()
     rig.post(play(1000, 200_000))

@@ -183,6 +183,14 @@ def test_a_search_goes_no_further_than_the_homing_travel(cia402):
     assert rig.heights() == pytest.approx([200_000 - 34_000] * 2, abs=3000)  # 12 mm and the origin offset
 
 
+def test_a_search_that_goes_up_is_stopped(cia402):
+    rig = cia402("cia402_homing_method=18")
+    await_fault(rig)
+    rig.run(200)
+    assert (rig.get("fault"), rig.get("fault_detail")) == (4005, 0x6098)
+    assert max(rig.heights()) < 56_000
+
+
 def test_a_drive_that_takes_the_homing_speed_in_another_unit_is_stopped(cia402):
     rig = cia402("Fn00C=100", start_mm=100, variant=Cia402Variant(speed_unit=10))
     await_fault(rig)

@@ -5,7 +5,7 @@ from canopen.profiles.p402 import State402
 
 from openmbox.sim.canopen_device import BAD_VALUE, CanopenDevice
 from openmbox.sim.cia402_objects import CIA402_VARIANTS, Cia402Variant
-from openmbox.sim.cylinder import PULSES_PER_TURN, Cylinder
+from openmbox.sim.cylinder import PULSES_PER_TURN, STROKE_PULSES, Cylinder
 from openmbox.sim.drive import signed
 from openmbox.sim.wire import CanWire
 
@@ -18,7 +18,8 @@ _HOMING, _INTERPOLATED, _CYCLIC = 6, 7, 8
 _TARGETS = {_INTERPOLATED: 0x60C1, _CYCLIC: 0x607A}
 _RUN, _RESET, _HALT = 1 << 4, 1 << 7, 1 << 8
 _REMOTE, _REACHED, _ACTIVE, _HOMING_ERROR = 1 << 9, 1 << 10, 1 << 12, 1 << 13
-_TO_LOWER_SWITCH, _HERE = 17, (35, 37)
+_SEARCH_SENSES = {17: -1, 18: 1}
+_HERE = (35, 37)
 _HEARTBEAT_ERROR = 0x8130
 _SEARCH_STEP_US = 4000
 _NEAR_PULSES = 100
@@ -41,9 +42,9 @@ _NEXT_STATE = {
 
 
 class Cia402Drive(CanopenDevice):
-    """Homing method 17 goes down to the cylinder's limit switch or, if it has none, to its hard stop.
+    """Homing methods 17 and 18 search in the motor's negative and positive sense; 35 and 37 stay.
 
-    The motor's own sense is up unless the cylinder is reversed; the switch is at the bottom either way.
+    A search downwards ends at the cylinder's limit switch or, if it has none, at its hard stop.
     """
 
     def __init__(
@@ -110,7 +111,7 @@ class Cia402Drive(CanopenDevice):
             if value not in self.variant.modes:
                 raise canopen.SdoAbortedError(BAD_VALUE)
             self._change_mode(value)
-        elif index == 0x6098 and value != _TO_LOWER_SWITCH and value not in _HERE:
+        elif index == 0x6098 and value not in _SEARCH_SENSES and value not in _HERE:
             raise canopen.SdoAbortedError(BAD_VALUE)
 
     def synced(self, values: dict[int, int]) -> None:
@@ -224,7 +225,9 @@ class Cia402Drive(CanopenDevice):
         if method in _HERE:
             reference = cylinder.position
         else:
-            reference = -float("inf") if cylinder.rotary else cylinder.limit_switch or 0
+            sense = _SEARCH_SENSES[method] * cylinder.direction
+            switch = STROKE_PULSES if sense > 0 else cylinder.limit_switch or 0
+            reference = sense * float("inf") if cylinder.rotary else switch
             cylinder.move_to(reference, speed)
         self._homing_bits = 0
         self._search_run += 1

@@ -23,7 +23,9 @@ _BOOT_UP = const(0)
 _OPERATIONAL = const(5)
 _GENERIC_ERROR = const(0x1000)
 _FIRST_DISTINCT_ERROR = const(0x1100)  # our own fault codes are all below it
+_FIRST_BUS_ERROR = const(0x8100)
 _HEARTBEAT_LOST = const(0x8130)
+_LAST_BUS_ERROR = const(0x82FF)
 
 
 def _fault_code(error: int) -> int:
@@ -59,6 +61,13 @@ class Health:
         self.failed = self._forgiven = 0
         for axis in range(MAX_AXES):
             self._verdict[axis] = 0
+
+    def trust(self) -> None:
+        """All are set up and enabled, so their earlier complaints about the bus no longer hold."""
+        self.trusted = self._drives.axes
+        for axis in range(MAX_AXES):
+            if _FIRST_BUS_ERROR <= self._feedback[DRIVE_FAULT + axis] <= _LAST_BUS_ERROR:
+                self.emergency(axis, 0)
 
     def state(self, axis: int) -> int:
         return state_of(self._feedback[DRIVE_STATUS + axis])
@@ -121,10 +130,11 @@ class Health:
         if not self.known >> axis & 1:
             self._warn(faults.DRIVE_SILENT, axis)
             return
+        # Two silent drives are taken for the cable, and then no axis may be sent further.
+        cable = self._drives.client.silent & self.known != 1 << axis
         for other in range(self._drives.settings.axis_count):
             self.conclude(other)
-            # If it is the cable, the others will be found out too late to spare them a leap.
-            if other == axis or not self._drives.heard_lately():
+            if other == axis or (cable and not self.failed >> other & 1):
                 self._hold(other)
         self._drives.latch(faults.DRIVE_SILENT, axis)
 
@@ -200,8 +210,8 @@ class Health:
             return
         drives = self._drives
         state = state_of(status)
-        if state != self.state(axis) >= states.QUICK_STOPPED and state < states.QUICK_STOPPED:
-            self.emergency(axis, 0)
+        if state < states.QUICK_STOPPED <= self.state(axis):
+            self.emergency(axis, 0)  # it has recovered
         feedback[DRIVE_STATUS + axis] = status
         self.unheard &= ~bit
         if state == FAULTED or state <= DISABLED:

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from mbox.ports import CanPort
 
 _HIGHEST_NODE = const(127)
-_LATELY_US = const(30_000)
 # With more counts in a turn, 32 bits wrap so soon that an axis could go round unseen.
 _MOST_COUNTS_KEPT = const(1 << 24)
 
@@ -40,7 +39,6 @@ class Cia402Drives(Drives):
         self._steps = steps.Steps(self)
         self._count = settings.axis_count
         self._started = False
-        self._quiet_ticks = 0
 
         self._bad_axis = -1
         self._bad_object = 0 if self.client.values.period_fits else 0x60C2
@@ -127,7 +125,6 @@ class Cia402Drives(Drives):
         # These follow the SYNC, whose time in the tick must not vary.
         self.watch.tick(moving)
         self.rota.tick()
-        self._quiet_ticks = (self._quiet_ticks + 1) & 0xFFF
         self.bits_sent += link.bits
         link.bits = 0
 
@@ -146,9 +143,6 @@ class Cia402Drives(Drives):
         for axis in range(self._count):
             if axes >> axis & 1:
                 self.client.order(axis, job_mask)
-
-    def heard_lately(self) -> bool:
-        return self._quiet_ticks * self.settings.period_us < _LATELY_US
 
     def do_without_reports(self) -> None:
         """One drive cannot report in turn. The SYNC is the same for all, so all are set up again."""
@@ -196,7 +190,6 @@ class Cia402Drives(Drives):
         while found := link.receive():
             axis = found & 0xF
             kind = found >> 4
-            self._quiet_ticks = 0
             if kind == REPORT:
                 # After an outage, the first report of a drive may be an old one.
                 if not health.failed >> axis & 1:

@@ -61,7 +61,7 @@ class Rota:
             if self.reported & bit:
                 self.reported ^= bit
             elif not self._client.owing(jobs.REPORT) & bit:
-                self._astray |= bit
+                self._astray |= bit & self._drives.health.operational
                 self._client.order(axis, jobs.REPORT)
             axis += slots
         return self._counter

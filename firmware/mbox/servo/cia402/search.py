@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mbox.servo.cia402.master import Cia402Drives
 
 _PROGRESS_PULSES = const(100)
+_MOST_RISE_PULSES = const(50_000)  # enough to leave a switch; the reference is at the bottom
 _GIVE_UP_MS = const(2000)  # without progress
 _SAMPLING_MS = const(10)  # how much later than another one position may have been taken
 
@@ -22,13 +23,14 @@ class Search:
         self._drives = drives
         self._fast = 0
         self._travelled = ints(MAX_AXES)
+        self._risen = ints(MAX_AXES)
         self._still_us = ints(MAX_AXES)
 
     def start(self, axes: int) -> None:
         self.pending = axes
         self._fast = 0
         for axis in range(self._drives.settings.axis_count):
-            self._travelled[axis] = self._still_us[axis] = 0
+            self._travelled[axis] = self._risen[axis] = self._still_us[axis] = 0
             self._drives.scaling.define(axis, 0)
 
     def tick(self, started: bool) -> None:
@@ -45,8 +47,8 @@ class Search:
 
     def follow(self, axis: int, moved: int) -> None:
         """`moved` counts from where progress was last seen."""
-        moved = abs(moved)
-        if moved < _PROGRESS_PULSES:
+        distance = abs(moved)
+        if distance < _PROGRESS_PULSES:
             return
         drives = self._drives
         drives.scaling.define(axis, 0)
@@ -54,10 +56,14 @@ class Search:
         self._still_us[axis] = 0
         bit = 1 << axis
         # Twice the speed; one rpm is a sixth of a pulse a millisecond.
-        if moved <= self.rpm * elapsed_ms // 3 + _PROGRESS_PULSES:
+        if distance <= self.rpm * elapsed_ms // 3 + _PROGRESS_PULSES:
             self._fast &= ~bit
-            self._travelled[axis] += moved
-            if self._travelled[axis] > drives.settings.homing_travel_pulses:
+            self._travelled[axis] += distance
+            self._risen[axis] += moved
+            if (
+                self._travelled[axis] > drives.settings.homing_travel_pulses
+                or self._risen[axis] > _MOST_RISE_PULSES
+            ):
                 self._fail(axis, 0x6098)
         elif self._fast & bit:
             self._fail(axis, 0x6099)  # the drive takes speeds in some other unit

@@ -3,7 +3,7 @@
 from mbox import faults
 from mbox.compat import const
 from mbox.servo.cia402 import jobs, states
-from mbox.servo.drives import APP_STATUS, CONNECTING, DRIVE_STATUS, FOLLOWING, HOMING, OFF, STANDING
+from mbox.servo.drives import APP_STATUS, DRIVE_STATUS, FOLLOWING, HOMING, OFF, STANDING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class Steps:
     def _finish(self, phase: int) -> None:
         drives = self._drives
         if self.plan is CONNECT:
-            drives.health.trusted = drives.axes
+            drives.health.trust()
         if phase == STANDING:
             drives.health.command(states.KEEP)
         self.plan = ()
@@ -97,7 +97,7 @@ class Steps:
                 health.command(states.KEEP, states.HALT if self.plan is STOP else 0)
             self._wait_us = _REACTION_US
         elif step == _HOLDING:
-            drives.order(1 << jobs.HOLD)
+            drives.order(1 << jobs.HOLD, ~(health.failed & health.muted))  # those may still have bit 4 on
         elif step == _CONFIGURING:
             self._configure()
         elif step == _STARTING:
@@ -128,7 +128,7 @@ class Steps:
         if axes:
             # A drive that is not set up yet would object to the length of the SYNC.
             drives.streaming = False
-            health.operational &= ~axes
+            health.operational = 0
             drives.order(jobs.CONFIGURE & ~(0 if drives.rota.slots else 1 << jobs.MAP_TPDO), axes)
 
     def _engage(self, homing_axes: int) -> None:
@@ -158,12 +158,12 @@ class Steps:
 
     def _await(self, step: int, axis: int) -> None:
         drives = self._drives
-        self._late_us += drives.settings.period_us
         changing_mode = step == _HOLDING or step == _ENGAGING
         if self._late_us <= _PATIENCE_US:
+            self._late_us += drives.settings.period_us
             if changing_mode:
                 drives.client.order(axis, 1 << jobs.READ_MODE)
-            elif drives.phase == CONNECTING and step == _ENABLING and self._late_us > _QUICK_STOP_PATIENCE_US:
+            elif step == _ENABLING and self._late_us > _QUICK_STOP_PATIENCE_US:
                 drives.health.command(states.ENABLE_AFRESH)
         elif step == _BRAKING:
             drives.latch(faults.HOMING_FAILED, axis, 0x6040)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from mbox.servo.cia402.master import Cia402Drives
 
 _CREEP_DIVISOR = const(4)
+_LIMIT_SWITCH_METHODS = (1, 2, 17, 18)  # in pairs: negative, positive
 
 
 def cob_id(index: int, node: int) -> int:
@@ -52,9 +53,12 @@ class Values:
         if name == jobs.PERIOD_EXPONENT:
             return self._exponent & 0xFF
         if name == jobs.METHOD:
-            return drives.search.method & 0xFF
+            method = drives.search.method
+            if settings.reversed_axes >> axis & 1 and method in _LIMIT_SWITCH_METHODS:
+                method += 1 if method & 1 else -1  # down is this motor's other direction
+            return method & 0xFF
         rpm = settings.acceleration_rpm_per_s[axis] if name == jobs.ACCELERATION else drives.search.rpm
-        pulses = rpm * 500 // 3
+        pulses = rpm * 166 + rpm * 2 // 3  # 10000 / 60, without a large product
         drives.scaling.scale(axis, pulses // _CREEP_DIVISOR if name == jobs.CREEP_SPEED else pulses)
         self.high = drives.scaling.scaled[2 * axis + 1]
         return drives.scaling.scaled[2 * axis]
