@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from host_tests.datagrams import CLEAR_FAULT, FAULT, STOP, axis_of, differences, moving_ms, play
+from host_tests.datagrams import CLEAR_FAULT, FAULT, axis_of, differences, moving_ms, play, write
 from host_tests.register_coverage import exercises
 from mbox.io.kit import Devices
 
@@ -125,7 +125,7 @@ def test_a_second_box_follows_the_broadcast_and_the_first_does_not(io_rig, io, m
     assert max(gaps) < 8000, "40 ms at the join's top speed"
     assert max(differences(axis_of(log))) < 80, "the follower glides even a short way"
     assert (io.outputs, follower.get("dout_newest"), follower.get("dac1_newest")) == (1, 1, 1234)
-    leader.send(STOP)
+    assert leader.send(write(0, 0x90, 1, pass_code=77))
     leader.network.sent.clear()
     leader.run(100)
     assert not broadcasts(leader)

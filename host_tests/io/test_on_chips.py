@@ -44,7 +44,7 @@ def test_every_terminal(name):
     volts = [0, 0.01, 2.5, 5, 7.77, 10]
     for channel, level in enumerate(volts):
         terminals.set_volts(channel, level)
-    rig.run(250)
+    rig.run(330)
     readings = [rig.get(f"adc{number}") for number in range(1, 7)]
     assert readings == pytest.approx([level * 409.5 for level in volts], abs=1)
     assert rig.get("missed_ticks") == 0
@@ -82,10 +82,11 @@ def test_chips_that_noise_has_upset_are_put_right():
     rig.run(20)
     rig.peripherals.power_cycle()
     assert rig.peripherals.outputs != 0x0F0
-    rig.run(60)
+    rig.run(110)
     assert rig.peripherals.outputs == 0x0F0
-    rig.run(2200)
+    rig.run(100)
     assert rig.peripherals.dac_volts[0] == pytest.approx(5, abs=0.004)
+    rig.run(4200)
     assert rig.peripherals.panel.text == "  -rEAdy"
 
 
@@ -107,7 +108,7 @@ def test_a_missing_panel_is_named_and_presses_no_key():
     rig.home()
     assert "TM1638" in rig.printed()
     rig.peripherals.panel.absent = False
-    rig.run(2200)
+    rig.run(500)
     assert rig.peripherals.panel.text == "  -rEAdy"
 
 

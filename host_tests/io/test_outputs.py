@@ -96,6 +96,8 @@ def test_a_fault_sets_the_safe_values_and_a_reset_brings_no_old_effect_back(io_r
     assert banks(io) == (0x8F1, 0xFFF)
     rig.plant.drives[2].alarm(2510)
     rig.run_until(lambda: rig.get("fault"))
+    rig.run(20)
+    assert banks(io) == (0x00D, 0x300)
     send_words(rig, 0x0F0)
     assert banks(io) == (0x00D, 0x300)
     rig.set("Fn0A0=-1")

@@ -34,7 +34,7 @@ _READINGS = const(0x56)
 
 _BROADCASTING = const(2)
 _CHANNELS = const(6)
-_WATCH_US = const(12_000)  # between conversions while the inputs move nothing
+_WATCH_US = const(40_000)  # between conversions while the inputs move nothing
 _BACKLASH = const(2)  # counts; noise inside it leaves the platform still, so that parameters can be saved
 
 # A 1401 frame for six axes, which every box accepts and none answers.
@@ -71,10 +71,7 @@ class Analogue(Part):
 
     def configure(self) -> None:
         fn = self._fn
-        scaling = 0
-        for place in range(_ZERO, _SCALE + _CHANNELS):
-            scaling = (scaling * 251 + fn[place]) % 4_000_037
-        self.apply(fn[_MODE], fn[_PERIOD_MS], fn[_FILTER_MS], scaling)
+        self.apply(fn[_MODE], fn[_PERIOD_MS], fn[_FILTER_MS], self._scaling_digest())
 
     def apply(self, mode: int, period_ms: int, filter_ms: int, scaling: int) -> None:
         """For `configure`. `scaling` is any number that changes whenever `pulses` does."""
@@ -114,6 +111,14 @@ class Analogue(Part):
             return AT_ONCE
         self._since_scan_us = 0
         return _WATCH_US
+
+    @micropython.viper
+    def _scaling_digest(self) -> int:
+        fn = ptr16(self._fn)
+        digest = 0
+        for place in range(_ZERO, _SCALE + _CHANNELS):
+            digest = (digest * 251 + fn[place]) & 0x7FFFFF
+        return digest
 
     def _begin_scan(self) -> bool:
         """Scans start on ticks, so each frame lasts as long as it really was from the last."""

@@ -20,7 +20,7 @@ _MOST_SECONDS = const(0x3FFFFFFF)
 _AXES = const(6)
 _SECOND_US = const(1_000_000)
 _LONGEST_STEP_MS = const(1000)
-_SAMPLE_US = const(100_000)
+_SAMPLE_US = const(200_000)
 _SAVE_AFTER_S = const(600)  # of run time; docs/io.md has the flash arithmetic
 
 

@@ -1,8 +1,8 @@
 """The two analogue outputs, 0 to 10 V."""
 
 from mbox.compat import const, ints, micropython, ptr16, ptr32
-from mbox.io.scheduler import NEXT_TICK
 from mbox.part import Part
+from mbox.registers.effects import DAC_WORDS, DOUT_WORDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,15 +16,13 @@ _SOURCE = const(0x07A)
 _ZERO = const(0x07C)
 _MASK = const(0x07E)
 _FIRST_HOST_WORD = const(0x60)  # DAC 1 and 2 of the newest frame, then of the playing
-_FIRST_FRESH = const(0x56)  # these words are always up to date
-_LAST_FRESH = const(0x75)
 _OUTPUT = const(0x94)
 
 _MANUAL = const(256)
 _SAWTOOTH = const(0xFFFF)
 _SAWTOOTH_US = const(1_000_000)
 _TOP_MV = const(10000)
-_PUBLISH_US = const(20_000)
+_FOLLOW_US = const(20_000)
 _REWRITE_US = const(200_000)  # a DAC that lost its supply comes back switched off
 
 
@@ -42,30 +40,35 @@ class Dacs(Part):
         self._publish = controller.status.publish
         self._written_mv = ints(2)
         self._written_mv[0] = self._written_mv[1] = -1
-        self._sawtooth_us = self._unwritten_us = 0
+        self._sawtooth_us = 0
         self._watching = False
+        self._wait_us = _REWRITE_US
 
     def configure(self) -> None:
         self._watching = False
+        self._wait_us = _REWRITE_US
         for channel in range(2):
             source = self._fn[_SOURCE + channel]
-            self._watching |= 0 <= source < _MANUAL and not _FIRST_FRESH <= source <= _LAST_FRESH
+            if source != _MANUAL and (source - _FIRST_HOST_WORD) >> 2:
+                self._wait_us = _FOLLOW_US
+                self._watching |= source >= 0
+        self._effects.changed |= DAC_WORDS
 
     def refresh_sources(self, elapsed_us: int) -> int:
         """Most status words are only worked out on demand, which takes a step of its own."""
+        self._written_mv[0] = self._written_mv[1] = -1
         if self._watching:
             self._publish()
-        self._unwritten_us += elapsed_us
-        if self._unwritten_us >= _REWRITE_US:
-            self._unwritten_us = 0
-            self._written_mv[0] = self._written_mv[1] = -1
-        return _PUBLISH_US
+            return _FOLLOW_US
+        return _REWRITE_US
 
     @micropython.viper
     def run(self, elapsed_us: int) -> int:
         fn = ptr16(self._fn)
         dn = ptr16(self._dn)
         written_mv = ptr32(self._written_mv)
+        effects = self._effects
+        effects.changed = int(effects.changed) & int(DOUT_WORDS)
         safe = int(self._outputs.safe)
         for channel in range(2):
             source = fn[_SOURCE + channel] & 0xFFFF
@@ -74,7 +77,7 @@ class Dacs(Part):
             if source < _MANUAL:
                 word = dn[source] & fn[_MASK + channel]
                 if host_word >> 2 == 0:
-                    live = int(self._effects.live) >> (1 + (host_word & 1) + 2 * (host_word & 2))
+                    live = int(effects.live) >> (1 + (host_word & 1) + 2 * (host_word & 2))
                     word = word if live & 1 != 0 and safe == 0 else 0
                 millivolts = ((word ^ 0x8000) - 0x8000) * _TOP_MV // fn[_FULL_SCALE + channel]
             elif safe == 0:
@@ -92,7 +95,7 @@ class Dacs(Part):
                 dn[_OUTPUT + channel] = millivolts
                 if self._write:
                     self._write(channel, millivolts)
-        return int(NEXT_TICK)
+        return int(self._wait_us)
 
     def make_safe(self) -> None:
         self.run(0)

@@ -17,6 +17,7 @@ _LOGICAL = const(0x5F)
 _MOST_INPUTS = const(16)
 _BAD_READS = const(3)  # in a row; fewer are taken for noise
 _UNKNOWN = const(-1)
+_UNSETTLED = const(-2)
 
 
 class Inputs(Part):
@@ -30,7 +31,8 @@ class Inputs(Part):
         self._dn = controller.registers.dn
         self._steady_ticks = ints(_MOST_INPUTS, "H")
         self._physical = _UNKNOWN
-        self._unsettled = self._bad_reads = self._invert = self._debounce_ticks = self._missing = 0
+        self._settled = _UNSETTLED  # the reading that Dn shows, while it needs no more work
+        self._bad_reads = self._invert = self._debounce_ticks = self._missing = 0
 
     def configure(self) -> None:
         fn = self.controller.registers.values
@@ -41,28 +43,30 @@ class Inputs(Part):
         period_us = self.controller.settings.period_us
         self._invert = invert & 0xFFFF
         self._debounce_ticks = (debounce_ms * 1000 + period_us - 1) // period_us
+        self._settled = _UNSETTLED
         self._missing = needed & ~self._fitted
         self._report()
 
-    @micropython.viper
-    def sense(self) -> object:
-        raw = int(self._read())
+    def sense(self) -> None:
+        raw = self._read()
+        if raw == self._settled:
+            return
+        self._settled = _UNSETTLED
         if raw < 0:
             self._read_failed()
-            return None
+            return
         if self._bad_reads:
             self._bad_reads = 0
             self._report()
-        raw &= int(self._fitted)
-        physical = int(self._physical)
-        if raw != physical or int(self._unsettled) != 0:
-            physical = int(self._debounce(raw))
-        dn = ptr16(self._dn)
-        dn[_PHYSICAL] = physical
-        dn[_LOGICAL] = physical ^ int(self._invert)
+        physical = self._debounce(raw & self._fitted)
+        self._dn[_PHYSICAL] = physical
+        self._dn[_LOGICAL] = physical ^ self._invert
+        if physical == raw & self._fitted:
+            self._settled = raw
 
     def make_safe(self) -> None:
         self._physical = _UNKNOWN  # nothing is read during a halt
+        self._settled = _UNSETTLED
 
     def fault(self) -> int:
         if self._bad_reads >= _BAD_READS:
@@ -82,7 +86,6 @@ class Inputs(Part):
                 physical ^= 1 << index
                 ticks = 0
             steady_ticks[index] = ticks
-        self._unsettled = raw ^ physical
         self._physical = physical
         return physical
 

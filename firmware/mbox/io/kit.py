@@ -5,6 +5,7 @@ from mbox.io.dacs import Dacs
 from mbox.io.inputs import Inputs
 from mbox.io.outputs import Outputs
 from mbox.io.scheduler import Scheduler
+from mbox.registers.effects import DAC_WORDS, DOUT_WORDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Kit:
 
     def __init__(self, controller: "Controller") -> None:
         self.controller = controller
-        self.scheduler = Scheduler(controller.clock)
+        self.scheduler = Scheduler(controller.clock, controller.effects)
 
     def make_inputs(self, read: "Callable[[], int]", count: int) -> Inputs:
         return Inputs(self.controller, read, count)
@@ -71,9 +72,11 @@ class Kit:
         controller = self.controller
         self.add(self.make_inputs(devices.read_inputs or int, devices.input_count))
         outputs = self.make_outputs(devices.write_outputs)
-        self.add(outputs, outputs.run)
+        self.add(outputs)
+        self.scheduler.add(outputs.run, DOUT_WORDS)
         dacs = Dacs(controller, outputs, devices.write_dac)
-        self.add(dacs, dacs.refresh_sources, dacs.run)
+        self.add(dacs, dacs.refresh_sources)
+        self.scheduler.add(dacs.run, DAC_WORDS)
         if devices.adc:
             analogue = self.make_analogue(devices.adc)
             self.add(analogue, analogue.run)

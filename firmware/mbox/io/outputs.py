@@ -1,9 +1,9 @@
 """The two banks of twelve digital outputs."""
 
 from mbox.compat import const, micropython, ptr16
-from mbox.io.scheduler import NEXT_TICK
 from mbox.motion.supervisor import FAULT
 from mbox.part import Part
+from mbox.registers.effects import DAC_WORDS, DOUT_WORDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ _ALL_ON = const(0xFFF)
 _MODE_ON = const(1)
 _MODE_BLINK = const(2)
 _BLINK_US = const(1_000_000)
-_REWRITE_US = const(50_000)  # noise on a latch line must not last
+_WATCH_US = const(20_000)
+_REWRITE_US = const(100_000)  # noise on a latch line must not last
 
 
 class Outputs(Part):
@@ -44,39 +45,41 @@ class Outputs(Part):
         self._fn = controller.registers.values
         self._dn = controller.registers.dn
         self._resting = _INITIAL  # what an output shows while its word is not live
-        self._written = -1
         self._blink_us = self._unwritten_us = 0
 
+    def configure(self) -> None:
+        self._effects.changed |= DOUT_WORDS
+
     def run(self, elapsed_us: int) -> int:
-        supervisor = self._supervisor
+        supervisor, effects = self._supervisor, self._effects
         # HALTED comes after FAULT. Parking makes the outputs safe until a control word is written.
         parked = supervisor.parked
-        self.safe = supervisor.state >= FAULT or (parked and not (self._parked and self._effects.live))
+        safe = supervisor.state >= FAULT or (parked and not (self._parked and effects.live))
         self._parked = parked
         self._unwritten_us += elapsed_us
-        self._update()
-        return NEXT_TICK
+        if safe != self.safe:
+            self.safe = safe
+            effects.changed |= DOUT_WORDS | DAC_WORDS
+        if effects.changed & DOUT_WORDS or self._unwritten_us >= _REWRITE_US:
+            self._update()
+        return _WATCH_US
 
     def make_safe(self) -> None:
         self.safe = True
-        self._written = -1
         self._update()
 
     def _update(self) -> None:
+        effects = self._effects
+        effects.changed &= DAC_WORDS
         if self.safe:
-            # An effect that was on before a fault must not come back by itself.
-            self._effects.live = 0
+            effects.live = 0  # an effect that was on before a fault must not come back by itself
             self._resting = _SAFE
-        live = self._effects.live
-        bits = (
-            self._bank(_MAIN_FN, _MAIN_DN, live) | self._bank(_EXTENSION_FN, _EXTENSION_DN, live >> 3) << 12
-        )
-        if bits != self._written or self._unwritten_us >= _REWRITE_US:
-            self._blink_us = (self._blink_us + self._unwritten_us) % _BLINK_US
-            self._unwritten_us = 0
-            self._written = bits
-            if self._write:
-                self._write(bits)
+        self._blink_us = (self._blink_us + self._unwritten_us) % _BLINK_US
+        self._unwritten_us = 0
+        main = self._bank(_MAIN_FN, _MAIN_DN, effects.live)
+        extension = self._bank(_EXTENSION_FN, _EXTENSION_DN, effects.live >> 3)
+        if self._write:
+            self._write(main | extension << _BANK_SIZE)
 
     @micropython.viper
     def _bank(self, first: int, words: int, live: int) -> int:

@@ -14,12 +14,11 @@ if TYPE_CHECKING:
     from mbox.controller import Controller
 
     class Keypad(Protocol):
-        keys: int  # a bit for each of four keys, from the left; -1 if the module does not answer
+        keys: int  # a bit for each of four keys, from the left; negative if the module does not answer
 
-        def begin_read(self) -> None: ...
         def begin_show(self, segments: bytearray, lamps: int) -> None: ...
         def step(self) -> bool:
-            """Go on with what was begun. False once there is nothing left to do."""
+            """Go on showing, or else read the keys. False once that is done."""
 
     class Menus(Protocol):
         # For each page: six characters, its bank, the hex digits of an address, and its size.
@@ -54,18 +53,17 @@ _BLANK = b"      "
 _REFUSED = b"Err   "
 _HALTED = b" HALt "
 
-_SCAN_US = const(40_000)  # slower than any contact bounce
+_SCAN_US = const(48_000)  # between key readings, which is slower than any contact bounce
 _HOLD_US = const(1_000_000)
 _BEAT_US = const(125_000)
 _NOTICE_BEATS = const(12)
 _SLOWEST_TICK_US = const(4000)  # with longer ticks, one slice a tick would be sluggish
 
-_IDLE = const(0)
-_READING = const(1)
-_FETCHING = const(2)
-_DRAWING = const(3)
-_SHOWING = const(4)
-_WRITING = const(5)
+_READING = const(0)
+_KEYING = const(1)
+_DRAWING = const(2)
+_SHOWING = const(3)
+_WRITING = const(4)
 
 
 class Panel(Part):
@@ -76,7 +74,7 @@ class Panel(Part):
         self._menus = menus
         self._display = Display()
         self._pause_us = NEXT_TICK if controller.settings.period_us <= _SLOWEST_TICK_US else AT_ONCE
-        self._phase = _IDLE
+        self._phase = _READING
         self._page = _STATUS
         self._addresses = [0] * len(menus.pages)
         self._open = self._stale = False
@@ -90,17 +88,15 @@ class Panel(Part):
         if phase == _READING or phase == _WRITING:
             if self._keypad.step():
                 return self._pause_us
-        elif phase == _IDLE:
+        elif phase == _KEYING:
             self._keep_time()
-            self._keypad.begin_read()
-        elif phase == _FETCHING:
             self._take_keys(self._keypad.keys)
         elif phase == _DRAWING:
             self._draw()
         else:
             self._keypad.begin_show(self._display.segments, self._lamps())
-        if phase == _WRITING or (phase == _FETCHING and not self._stale):
-            self._phase = _IDLE
+        if phase == _WRITING or (phase == _KEYING and not self._stale):
+            self._phase = _READING
             return max(_SCAN_US - self._cycle_us, NEXT_TICK)
         self._phase = phase + 1
         return self._pause_us
@@ -112,7 +108,7 @@ class Panel(Part):
         self._keypad.begin_show(self._display.segments, 0)
         while self._keypad.step():
             pass
-        self._phase, self._key = _IDLE, _KEYS
+        self._phase, self._key = _READING, _KEYS
 
     def _keep_time(self) -> None:
         self._held_us = min(self._held_us + self._cycle_us, _HOLD_US)
@@ -122,12 +118,14 @@ class Panel(Part):
             self._beat_us %= _BEAT_US
             self._beats = (self._beats + 1) & 7
             self._notice_beats = max(self._notice_beats - 1, 0)
-            self._stale = True
+            self._stale |= not self._beats & 1 or self._controller.supervisor.fault != 0
 
     def _take_keys(self, keys: int) -> None:
         """A key that also has a meaning when held acts on release; the others act at once."""
         self.problem = "the TM1638 does not answer; check its supply and wiring" if keys < 0 else ""
         key = self._key
+        if keys == 0 and key < 0:
+            return
         first = 2 * _KEYS if self._open else 0
         actions = self._menus.actions
         if keys < 0:

@@ -1,6 +1,6 @@
 """Modbus RTU framing on a UART, in short steps.
 
-The UART is polled once a tick, so a gap shorter than two ticks can go unseen. A master waits for its
+The UART is polled, so a gap of a few milliseconds can go unseen. A master waits for its
 answer, though, so a request is always the last thing before a silence. If all that came before a
 silence is not one frame, its end is searched for a request.
 """
@@ -24,8 +24,9 @@ _SIGNING = const(3)
 _SENDING = const(4)
 _DRAINING = const(5)
 
+_IDLE_POLL_US = const(8000)
 _BUFFER_BYTES = const(512)
-_CHUNK_BYTES = const(32)
+_CHUNK_BYTES = const(24)
 _CRC_BYTES_PER_STEP = const(64)
 _SHORTEST_FRAME = const(4)
 _LONGEST_FRAME = const(256)
@@ -63,7 +64,7 @@ class ModbusRtu(Part):
             count = self._available()
             if count:
                 return self._receive(count)
-            return self._await_silence() if self._length else NEXT_TICK
+            return self._await_silence() if self._length else _IDLE_POLL_US
         if state == _CHECKING:
             if self._sum():
                 self._judge()
@@ -71,10 +72,9 @@ class ModbusRtu(Part):
             self._answer()
         elif state == _SIGNING:
             if self._sum():
-                self._state = _SENDING
+                self._sign()
         elif state == _SENDING:
             self._send()
-            return NEXT_TICK
         else:
             return self._drain()
         return AT_ONCE
@@ -134,13 +134,22 @@ class ModbusRtu(Part):
             self._length = self._modbus.answer(frame, length)
             self._begin_sum(_SIGNING, 0)
 
-    def _send(self) -> None:
+    def _sign(self) -> None:
         self._frame[self._length] = self._crc & 0xFF
         self._frame[self._length + 1] = self._crc >> 8
+        self._length += 2
+        self._state = _SENDING
         if self._driver_enable:
             self._driver_enable(1)
-        self._uart.write(self._frame, self._length + 2)
-        self._state = _DRAINING
+
+    def _send(self) -> None:
+        """A chunk lasts 12 ms on the line at the highest rate, so the next is queued long before."""
+        count = min(self._length - self._start, _CHUNK_BYTES)
+        copy_bytes(self._chunk, 0, self._frame, self._start, count)
+        self._uart.write(self._chunk, count)
+        self._start += count
+        if self._start == self._length:
+            self._state = _DRAINING
 
     def _drain(self) -> int:
         """While this end drives an RS-485 line, whatever it hears is its own echo."""

@@ -1,54 +1,60 @@
 """The effect words that hosts send, as they stand in Dn. The I/O parts take their outputs from there."""
 
-from mbox.compat import Ints, const
+from mbox.compat import Ints, const, micropython, ptr8, ptr16, ptr32
 from mbox.motion.frame import DAC_1, DAC_2, DOUT, EXT_DOUT
 from mbox.registers.bank import Registers
 
 _DOUT_FROM_FRAMES = const(0x010)
 _DAC_FROM_FRAMES = const(0x011)
 
-# Dn addresses in the order of Cn 1..4: dout, DAC 1, DAC 2, ext dout.
-_NEWEST = b"\x64\x60\x61\x90"
-_PLAYING = b"\x65\x62\x63\x91"
-
-_DOUT_BIT = const(1)
-_DAC_BITS = const(6)
-_EXT_DOUT_BIT = const(8)
+# The eight words in the order of Cn 1..4 (dout, DAC 1, DAC 2, ext dout): the newest, then the playing.
+_ADDRESSES = b"\x64\x60\x61\x90\x65\x62\x63\x91"
+_IN_FRAME = bytes((DOUT, DAC_1, DAC_2, EXT_DOUT))
+_PLAYING = const(4)
+DOUT_WORDS = const(0x99)
+DAC_WORDS = const(0x66)
 
 
 class Effects:
+    """`live` and `changed` have a bit for each of the eight words."""
+
     def __init__(self, registers: Registers) -> None:
         self._fn = registers.values
         self._dn = registers.dn
-        # The words that a host has set since the outputs were last safe, in the order of Cn 1..4:
-        # bits 0..3 for the newest, 4..7 for the playing.
-        self.live = 0
+        self.live = 0  # a host has set it since the outputs were last safe
+        self.changed = 0  # cleared by the part that shows it
         self.ignore_frames = False
 
     def frame_arrived(self, frame: Ints) -> None:
-        self.live |= self._show(frame, _NEWEST)
+        self._show(frame, 0)
 
     def frame_began(self, frame: Ints) -> None:
-        self.live |= self._show(frame, _PLAYING) << 4
+        self._show(frame, _PLAYING)
 
     def control(self, number: int, word: int) -> None:
         """A write to Cn `number`, 1..4."""
-        self._dn[_NEWEST[number - 1]] = self._dn[_PLAYING[number - 1]] = word
+        self._dn[_ADDRESSES[number - 1]] = self._dn[_ADDRESSES[number - 1 + _PLAYING]] = word
         self.live |= 0x11 << (number - 1)
+        self.changed |= 0x11 << (number - 1)
 
-    def _show(self, frame: Ints, addresses: bytes) -> int:
+    @micropython.viper
+    def _show(self, frame: ptr32, first: int) -> object:
         if self.ignore_frames:
-            return 0
-        dn = self._dn
-        shown = 0
-        if self._fn[_DOUT_FROM_FRAMES] and frame[DOUT] >= 0:
-            dn[addresses[0]] = frame[DOUT]
-            shown = _DOUT_BIT
-            if frame[EXT_DOUT] >= 0:
-                dn[addresses[3]] = frame[EXT_DOUT]
-                shown |= _EXT_DOUT_BIT
-        if self._fn[_DAC_FROM_FRAMES] and frame[DAC_1] >= 0:
-            dn[addresses[1]] = frame[DAC_1]
-            dn[addresses[2]] = frame[DAC_2]
-            shown |= _DAC_BITS
-        return shown
+            return None
+        fn = ptr16(self._fn)
+        dn = ptr16(self._dn)
+        addresses = ptr8(_ADDRESSES)
+        in_frame = ptr8(_IN_FRAME)
+        live = int(self.live)
+        changed = 0
+        for index in range(4):
+            word = frame[in_frame[index]]
+            switch = _DAC_FROM_FRAMES if index == 1 or index == 2 else _DOUT_FROM_FRAMES
+            address = addresses[first + index]
+            bit = 1 << (first + index)
+            if word >= 0 and fn[switch] != 0 and (dn[address] != word or live & bit == 0):
+                dn[address] = word
+                changed |= bit
+        if changed:
+            self.live = live | changed
+            self.changed = int(self.changed) | changed

@@ -118,9 +118,6 @@ class MemoryPanel:
     def text(self) -> str:
         return read_digits(self.segments)
 
-    def begin_read(self) -> None:
-        """`keys` is always up to date."""
-
     def begin_show(self, segments: bytearray, lamps: int) -> None:
         self.segments = bytes(segments)
         self.lamps = (bool(lamps & 1), bool(lamps & 2))
