@@ -18,6 +18,7 @@ from openmbox.errors import OpenmboxError
 
 Progress = Callable[[int, int], None]  # bytes copied, and bytes to copy
 
+_PACKAGE = "mbox"
 _STAGED_MAIN = "main.new"
 _OUR_MAIN_STARTS = b'"""openmbox'
 _NOTICE = b'"""openmbox"""\nprint("openmbox: the last deploy did not finish; run it again")\n'
@@ -30,19 +31,14 @@ _MESSAGE = "openmbox: "
 _MPY_ARCHS = {"armv6m": 4, "xtensawin": 10}
 
 _HELPERS = """
-import hashlib, os, sys
-def digests(path, found):
-    try:
-        is_folder = os.stat(path)[0] & 0x4000
-    except OSError:
-        return found
+import hashlib, os
+def print_digests(path, is_folder):
     if is_folder:
-        for name in os.listdir(path):
-            digests(path + "/" + name, found)
+        for entry in os.ilistdir(path):
+            print_digests(path + "/" + entry[0], entry[1] & 0x4000)
     else:
         with open(path, "rb") as file:
-            found[path] = hashlib.sha256(file.read()).digest().hex()
-    return found
+            print(hashlib.sha256(file.read()).digest().hex(), path)
 """
 
 
@@ -91,14 +87,9 @@ def _check_micropython(repl: Any, board: Board, sample_mpy: bytes) -> str:
     return version_text
 
 
-def _digests(repl: Any, *paths: str) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for path in paths:
-        # Each answer must come within mpremote's timeout, so a folder goes entry by entry.
-        is_folder = repl.fs_isdir(path)
-        for entry in [f"{path}/{item.name}" for item in repl.fs_listdir(path)] if is_folder else [path]:
-            found |= repl.eval(f"digests({entry!r}, {{}})")
-    return found
+def _digests(repl: Any, path: str, is_folder: bool = False) -> dict[str, str]:
+    lines = repl.exec(f"print_digests({path!r}, {is_folder})").decode(errors="replace").splitlines()
+    return {name: digest for digest, _, name in (line.partition(" ") for line in lines)}
 
 
 def _digest(content: bytes) -> str:
@@ -106,15 +97,17 @@ def _digest(content: bytes) -> str:
 
 
 def _update(repl: Any, files: Mapping[str, bytes], outcome: Outcome, progress: Progress) -> None:
-    present = _digests(repl, "mbox", BOARD_FILE)
+    top = {entry.name for entry in repl.fs_listdir()}
+    present = _digests(repl, _PACKAGE, is_folder=True) if _PACKAGE in top else {}
+    present |= _digests(repl, BOARD_FILE) if BOARD_FILE in top else {}
     changed = [path for path in files if path != MAIN_FILE and present.get(path) != _digest(files[path])]
     stale = [path for path in present if path not in files]
-    main = bytes(repl.fs_readfile(MAIN_FILE)) if repl.fs_exists(MAIN_FILE) else None
+    main = bytes(repl.fs_readfile(MAIN_FILE)) if MAIN_FILE in top else None
     if not changed and not stale and main == files[MAIN_FILE]:
         return
 
     if main is not None and not main.startswith(_OUR_MAIN_STARTS):
-        outcome.kept_main_as = _set_aside_main(repl)
+        outcome.kept_main_as = _set_aside_main(repl, top)
     _replace_main(repl, _NOTICE)
     for path in stale:
         repl.fs_rmfile(path)
@@ -130,8 +123,7 @@ def _update(repl: Any, files: Mapping[str, bytes], outcome: Outcome, progress: P
     outcome.copied = [*changed, MAIN_FILE]
 
 
-def _set_aside_main(repl: Any) -> str:
-    taken = {entry.name for entry in repl.fs_listdir()}
+def _set_aside_main(repl: Any, taken: set[str]) -> str:
     name = next(name for number in range(1, len(taken) + 2) if (name := f"main_old{number}.py") not in taken)
     repl.exec(f"os.rename({MAIN_FILE!r}, {name!r})")
     return name
@@ -144,7 +136,7 @@ def _replace_main(repl: Any, content: bytes) -> None:
 
 def _copy(repl: Any, path: str, content: bytes, progress: Callable[..., None] | None = None) -> None:
     repl.fs_writefile(path, content, chunk_size=_CHUNK_BYTES, progress_callback=progress)
-    if repl.eval(f"digests({path!r}, {{}})") != {path: _digest(content)}:
+    if _digests(repl, path) != {path: _digest(content)}:
         raise OpenmboxError(f"{path} was damaged on its way to the board; check the cable and deploy again")
 
 

@@ -27,6 +27,7 @@ _OBSERVER_IP = "192.168.15.101"
 _READ, _WRITE = 0x1101, 0x1201
 _READ_CHANNEL = {DN: 0, FN: 1, CN: 2}
 _REPLY_STEP_MS = 0.25
+_REPLY_WAIT_MS = 40
 _STATE_POLL_MS = 20
 
 
@@ -128,7 +129,7 @@ class Bench(ABC):
         else:
             self.clock.call_at(at_ms * 1000, lambda: self.post(payload))
 
-    def send(self, payload: bytes, timeout_ms: float = 10, port: int = HOST_PORT) -> list[bytes]:
+    def send(self, payload: bytes, timeout_ms: float = _REPLY_WAIT_MS, port: int = HOST_PORT) -> list[bytes]:
         """Send a datagram, run until a reply comes or the time is up, and take the replies."""
         received = self.host.received
         first = len(received)
@@ -151,7 +152,9 @@ class Bench(ABC):
     def get(self, name: str) -> int:
         """Read a register over the network. Raises TimeoutError."""
         register = MBOX.find(name)
-        reply = self._ask(_READ, _READ_CHANNEL[register.bank], register.address, register.word_count, [], 10)
+        reply = self._ask(
+            _READ, _READ_CHANNEL[register.bank], register.address, register.word_count, [], _REPLY_WAIT_MS
+        )
         return register.decode(list(struct.unpack_from(f">{register.word_count}H", reply, 16)))
 
     def set(self, *assignments: str, save: bool = False) -> None:

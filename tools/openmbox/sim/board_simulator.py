@@ -49,8 +49,8 @@ class BoardSimulator:
                 bridge = SocketBridge(rig.lan, rig.address, (options.bind, options.port), rig.host.ip)
             except ValueError as error:
                 raise OpenmboxError(f"--bind: {error}") from error
-            self._bridge = stack.enter_context(closing(bridge))
-            self._repl = stack.enter_context(closing(ReplPort(rig.mcu, repl_port)))
+            self.bridge = stack.enter_context(closing(bridge))
+            self.repl = stack.enter_context(closing(ReplPort(rig.mcu, repl_port)))
             if options.can_log:
                 rig.plant.wire.taps.append(stack.enter_context(closing(CanLog(options.can_log))).write)
             if options.trace:
@@ -61,15 +61,15 @@ class BoardSimulator:
 
     def run(self, stop: threading.Event) -> None:
         rig, clock = self.rig, self.rig.clock
-        host, port = self._bridge.address
+        host, port = self.bridge.address
         self._say(f"listening on {host}:{port} as {rig.address[0]}: {rig.board.name}, emulated")
-        self._say(f"REPL: mpremote connect {self._repl.url}")
+        self._say(f"REPL: mpremote connect {self.repl.url}")
         look_at_us = keep_at_s = 0.0
         with self._resources:
             while not stop.is_set():
                 started_s = time.monotonic()
-                self._bridge.poll()
-                self._echo(self._repl.poll())
+                self.bridge.poll()
+                self._echo(self.repl.poll())
                 rig.run(_SLICE_MS)
                 if self._state not in (READY, FAULT) and clock.time_us >= look_at_us:
                     self._look()
