@@ -2,15 +2,10 @@
 
 from mbox.compat import const
 from mbox.motion.frame import FRAME_WORDS
-from mbox.motion.shaper import Shaper
 from mbox.motion.supervisor import HOMING, PLAYING
 from mbox.protocol.dialect import CHANNEL_AT, Dialect, put_word, word_at
-from mbox.protocol.imax.drive_access import DriveAccess
 from mbox.protocol.imax.loader import ImaxLoader
-from mbox.protocol.imax.monitor import Monitor
 from mbox.protocol.imax.parameters import Parameters
-from mbox.protocol.imax.player import Player
-from mbox.protocol.imax.switches import Switches
 from mbox.registers import bank
 from mbox.settings import Settings
 
@@ -86,6 +81,13 @@ class ImaxDialect(Dialect):
         self._mapping = 0
 
     def attach(self, controller: "Controller") -> None:
+        # Loaded only now, so that the FIFO has found its large block on a board's heap first.
+        from mbox.motion.shaper import Shaper
+        from mbox.protocol.imax.drive_access import DriveAccess
+        from mbox.protocol.imax.monitor import Monitor
+        from mbox.protocol.imax.player import Player
+        from mbox.protocol.imax.switches import Switches
+
         super().attach(controller)
         self._supervisor = supervisor = controller.supervisor
         self.monitor = Monitor(controller)
