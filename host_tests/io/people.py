@@ -19,9 +19,15 @@ class RigMaster(ModbusTcpClient):
 
     @classmethod
     def on_line(cls, rig):
-        heard = bytearray()
+        """It sends only once the box has let go of the RS-485 line."""
+        heard, pin = bytearray(), rig.board.data["modbus"]["driver_enable"]
         rig.peripherals.modbus.listeners.append(heard.append)
-        return cls(rig.run, rig.peripherals.modbus.send, heard)
+
+        def say(request):
+            rig.run_until(lambda: not rig.wiring.outputs[pin], 200)
+            rig.peripherals.modbus.send(request)
+
+        return cls(rig.run, say, heard)
 
     def connect(self):
         return True
@@ -31,7 +37,7 @@ class RigMaster(ModbusTcpClient):
         return len(request)
 
     def recv(self, size):
-        for _ in range(100):
+        for _ in range(80):
             before = len(self._heard)
             self._run(8)
             if len(self._heard) == before > 0:

@@ -134,7 +134,7 @@ def test_modbus_drives_the_rs485_line_only_while_it_answers(name):
     asked_us = rig.clock.time_us
     assert master.write_register(0x3013, 55).registers == [55]
     tick_us = 1e6 / rig.get("active_rate")
-    assert 3.5 * 521 < edges_us[0] - asked_us - 8 * 521 < 3.5 * 521 + 3 * tick_us
+    assert 3.5 * 521 < edges_us[0] - asked_us - 8 * 521 < 3.5 * 521 + 4 * tick_us
     assert edges_us[1] - line.transmitting_until_us < 1.2 * tick_us
     assert master.read_holding_registers(0, count=125).registers[0x13] == 55
     rig.run(50)

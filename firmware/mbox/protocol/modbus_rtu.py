@@ -26,7 +26,7 @@ _DRAINING = const(5)
 
 _IDLE_POLL_US = const(8000)
 _BUFFER_BYTES = const(512)
-_CHUNK_BYTES = const(24)
+_CHUNK_BYTES = const(16)
 _CRC_BYTES_PER_STEP = const(64)
 _SHORTEST_FRAME = const(4)
 _LONGEST_FRAME = const(256)
@@ -68,6 +68,8 @@ class ModbusRtu(Part):
         if state == _CHECKING:
             if self._sum():
                 self._judge()
+            if self._state == _ANSWERING:
+                return NEXT_TICK  # a register access cannot be split, so it gets the room just after a tick
         elif state == _ANSWERING:
             self._answer()
         elif state == _SIGNING:
@@ -143,7 +145,7 @@ class ModbusRtu(Part):
             self._driver_enable(1)
 
     def _send(self) -> None:
-        """A chunk lasts 12 ms on the line at the highest rate, so the next is queued long before."""
+        """A chunk lasts 8 ms on the line at the highest rate, so the next is queued long before."""
         count = min(self._length - self._start, _CHUNK_BYTES)
         copy_bytes(self._chunk, 0, self._frame, self._start, count)
         self._uart.write(self._chunk, count)
