@@ -70,8 +70,9 @@ class Parameters:
             axis_count if axis_count > 0 else values[_AXIS_COUNT]
         )
         kbps = values[_FN_BITRATE] if rate < 0 or rate == values[_CAN_RATE] else 1000 >> rate
-        fits = controller.can.supports(kbps) and rate_fits(values[_FN_CONTROL_RATE], bits, kbps)
-        return 0 if fits else OUT_OF_RANGE
+        if kbps != values[_FN_BITRATE] and not controller.can.supports(kbps):
+            return OUT_OF_RANGE
+        return 0 if rate_fits(values[_FN_CONTROL_RATE], bits, kbps) else OUT_OF_RANGE
 
     def wrote(self, first: int, count: int, save: bool) -> int:
         registers, dialect = self._registers, self.dialect
