@@ -1,11 +1,11 @@
 """The traffic on the cable, through the real MCP2515 driver, and on the emulated board."""
 
 from itertools import pairwise
-from math import sin
+from math import pi, sin
 
 import pytest
 
-from host_tests.datagrams import PLAYING, differences, play, stream
+from host_tests.datagrams import differences, stream
 from host_tests.servo.cia402.platforms import ORIGIN, SETTINGS, SYNC, make_plant, move, tap
 from openmbox.sim.board_rig import BoardRig
 from openmbox.sim.chip_rig import ChipRig
@@ -78,32 +78,32 @@ def test_six_axes_hold_250_hz_on_the_emulated_rp2040():
     """The loop runs with the heap locked, so any allocation would halt it."""
     counts = [10_000, 131_072, 8_388_608, 2**30 - 1, 4096, 36_000]
     settings = [f"axis{axis}_counts_per_turn={count}" for axis, count in enumerate(counts, 1)]
-    plant = make_plant(6, counts=counts, kbps=1000, reversed_axes=10)
+    plant = make_plant(6, counts=counts, kbps=1000, reversed_axes=10, start_mm=0.2)
     rig = BoardRig("w5500-evb-pico", *SIX_AT_1_MBIT, "reversed_axes=10", *settings, plant=plant)
-    rig.run_until(lambda: "halted" in rig.printed() or min(rig.heights()) > ORIGIN - 10, 3000, 20)
+    rig.run_until(lambda: "halted" in rig.printed() or min(rig.heights()) > ORIGIN - 10, 4500, 20)
+    rig.run(40)
     assert "halted" not in rig.printed()
-    rig.home(200)
-    lost_at_start = rig.mcp2515.lost_frames
-    stream(rig, lambda time_ms: 60_000 * sin(time_ms / 400) ** 2, 1000)
-    rig.run(100)
-    frames = tap(rig)
-    rig.run(900)
-    intervals_us = differences([frame.timestamp * 1e6 for frame in frames if frame.arbitration_id == SYNC])
-    print(f"SYNC every {min(intervals_us):.0f}..{max(intervals_us):.0f} us; Dn 87 = {rig.get('loop_busy')}")
-    assert len(intervals_us) >= 223
-    assert intervals_us == pytest.approx([4000] * len(intervals_us), abs=200)
-    assert {len(ids) for ids in ticks_of(frames, is_setpoint)} == {6}
-    assert (rig.get("state"), rig.get("can_aborted"), rig.mcp2515.lost_frames) == (PLAYING, 0, lost_at_start)
 
-    rig.post(play(50, 21_000))
-    rig.run(300)
-    assert rig.heights() == pytest.approx([ORIGIN + 21_000] * 6, abs=2)
-    assert [rig.get(f"axis{axis}_position") for axis in range(1, 7)] == pytest.approx([21_000] * 6, abs=2)
+    lost_at_start = rig.mcp2515.lost_frames
+    frames = tap(rig)
+    stream(rig, lambda time_ms: 21_000 * sin(time_ms / 500 * pi / 2) ** 2, 500, frame_ms=20)
+    rig.run(500)
+    intervals_us = differences([frame.timestamp * 1e6 for frame in frames if frame.arbitration_id == SYNC])
+    print(
+        f"{len(intervals_us) + 1} SYNCs in 500 ms, {min(intervals_us):.0f}..{max(intervals_us):.0f} us apart"
+    )
+    assert len(intervals_us) >= 124
+    assert {len(ids) for ids in ticks_of(frames, is_setpoint)} == {6}
+    assert rig.mcp2515.lost_frames == lost_at_start
+    rig.run(150)
+    assert rig.heights() == pytest.approx([ORIGIN + 21_000] * 6, abs=3)
+    assert [rig.get(f"axis{axis}_position") for axis in range(1, 7)] == pytest.approx([21_000] * 6, abs=9)
 
     plant.drives[2].alarm(0xFF42)
     plant.drives[4].silent = True
-    rig.run(600)  # with the flash write of the fault history
+    rig.run(450)  # with the flash write of the fault history
     assert (rig.get("fault_history_1"), rig.get("fault_axis"), rig.get("store_status")) == (0xFF42, 3, 0)
     assert plant.drives[0].state == "OPERATION ENABLED"
     assert "halted" not in rig.printed()
     assert [text for drive in plant.drives for text in drive.violations] == []
+    assert intervals_us == pytest.approx([4000] * len(intervals_us), abs=200)

@@ -23,7 +23,7 @@ def make(counts, reverse, zero):
     tracking = Tracking(settings, setpoint)
     scaling = Scaling(settings, tracking, setpoint)
     scaling.measure(0, zero >> 16, zero & 0xFFFF, 0)
-    scaling.define(0, 0)
+    scaling.set_position(0, 0)
     return scaling, tracking, setpoint
 
 

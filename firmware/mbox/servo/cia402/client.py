@@ -1,6 +1,6 @@
 """The SDO client. One request is out on the whole bus at a time, so replies never come in a burst."""
 
-from mbox.compat import const, ints
+from mbox.compat import const, ints, micropython, ptr32
 from mbox.servo.cia402 import jobs
 from mbox.servo.cia402.jobs import EXPECTED, MAP_RPDO, MAP_TPDO, NMT, OF_PDO, READ, ROW, ROWS
 from mbox.servo.cia402.values import Values, cob_id
@@ -54,13 +54,17 @@ class Client:
             self.job = -1
             self.asking = False
 
+    @micropython.viper
     def owing(self, job_mask: int) -> int:
         """The axes that have not finished all of these jobs."""
-        axes = 1 << self._axis if self.job >= 0 and job_mask >> self.job & 1 else 0
-        if self.waiting:
-            for axis in range(self._count):
-                if self._todo[axis] & job_mask:
-                    axes |= 1 << axis
+        todo = ptr32(self._todo)
+        job = int(self.job)
+        axes = 0
+        if job >= 0 and (job_mask >> job) & 1:
+            axes = 1 << int(self._axis)
+        for axis in range(int(self._count)):
+            if todo[axis] & job_mask:
+                axes |= 1 << axis
         return axes
 
     def wait(self) -> None:

@@ -206,9 +206,10 @@ class Health:
     def status(self, axis: int, status: int) -> None:
         feedback = self._feedback
         bit = 1 << axis
-        if status == feedback[DRIVE_STATUS + axis] and self.aimed & bit and not self.unheard:
-            return
         drives = self._drives
+        unsettled = self.unheard | self.muted | self.failed | drives.search.pending
+        if status == feedback[DRIVE_STATUS + axis] and self.operational & ~unsettled & bit:
+            return
         state = state_of(status)
         if state < states.QUICK_STOPPED <= self.state(axis):
             self.emergency(axis, 0)  # it has recovered
@@ -226,6 +227,8 @@ class Health:
         elif not self.unlocated & bit:
             self.muted &= ~bit
             self._answer(axis, state)
+            if drives.search.pending & bit:
+                drives.search.check(axis, status)
 
     def _answer(self, axis: int, state: int) -> None:
         bit = 1 << axis

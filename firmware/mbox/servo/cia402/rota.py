@@ -19,8 +19,8 @@ EXCHANGE_BITS = const(270)
 _LONGEST_ROUND_US = const(100_000)  # beyond it, two drives share a tick
 _POLL_ROUND_US = const(40_000)
 _EXTRAS_EVERY_US = const(20_000)
-_STAGING_US = const(900)  # `tick` runs up to this long before its frames leave
-_TURNAROUND_US = const(500)  # allowed for a drive and our own loop, in each exchange
+_RESERVE_US = const(2000)  # a request that is still unsent when the next tick starts would upset it
+_TURNAROUND_US = const(600)  # allowed for a drive and our own loop, in each exchange
 
 _EXTRAS = (READ_SPEED, READ_LOAD, READ_SPEED, READ_LOAD, READ_MODE)
 _POLLS = bytes(
@@ -44,10 +44,12 @@ class Rota:
         # One heartbeat period and a share of the next.
         self._beat_every_us = jobs.HEARTBEAT_MS * 1000 * (count + 1) // count
 
-        exchange_us = EXCHANGE_BITS * 1000 // settings.bitrate_kbps + _TURNAROUND_US
+        wire_us = EXCHANGE_BITS * 1000 // settings.bitrate_kbps
         stream_us = ((count + 1) * SETPOINT_BITS + 2 * SHORT_BITS) * 1000 // settings.bitrate_kbps
-        self._most_exchanges = max(1, (period_us - _STAGING_US - stream_us) // exchange_us)
-        self._most_polls = min(self._most_exchanges, -(-count * period_us // _POLL_ROUND_US))
+        spare_us = period_us - wire_us - _RESERVE_US
+        self._most_alone = 1 + max(0, spare_us // (wire_us + _TURNAROUND_US))
+        self._most_beside_stream = 1 + max(0, (spare_us - stream_us) // (wire_us + _TURNAROUND_US))
+        self._most_polls = -(-count * period_us // _POLL_ROUND_US)
 
     def next_counter(self) -> int:
         """The counter for this tick's SYNC, or 0 for none."""
@@ -85,10 +87,11 @@ class Rota:
     def ask(self) -> bool:
         """Stage a request, if there is one to make and this tick has room for it."""
         client = self._client
-        if client.asking or self._exchanges >= self._most_exchanges:
+        streaming = self._drives.streaming
+        if client.asking or self._exchanges >= (self._most_beside_stream if streaming else self._most_alone):
             return False
         if client.job < 0 and not client.waiting:
-            if self.slots and self._drives.streaming:
+            if self.slots and streaming:
                 if self._extra_us < _EXTRAS_EVERY_US:
                     return False
                 job = _EXTRAS[self._turn // self._count % len(_EXTRAS)]

@@ -131,7 +131,7 @@ class Scaling:
         self.target[2 * axis] = self._actual[2 * axis]
         self.target[2 * axis + 1] = self._actual[2 * axis + 1]
 
-    def define(self, axis: int, position: int) -> None:
+    def set_position(self, axis: int, position: int) -> None:
         """Move the zero, so that the count last measured is `position`."""
         self._position[axis] = self._pulses[axis] = position
         self._scale(self._pulses, axis, axis + 1)

@@ -3,7 +3,6 @@
 from mbox import faults
 from mbox.compat import const, ints
 from mbox.servo.cia402.states import HOMED, HOMING_ERROR
-from mbox.servo.drives import DRIVE_STATUS
 from mbox.settings import MAX_AXES
 
 TYPE_CHECKING = False
@@ -18,32 +17,31 @@ _SAMPLING_MS = const(10)  # how much later than another one position may have be
 
 class Search:
     def __init__(self, drives: "Cia402Drives") -> None:
-        self.pending = 0
+        self.pending = self.ticks = 0
+        self.started = False  # until then, a statusword may still tell of an earlier search
         self.method = self.rpm = 0  # as they were when homing began
         self._drives = drives
         self._fast = 0
         self._travelled = ints(MAX_AXES)
         self._risen = ints(MAX_AXES)
-        self._still_us = ints(MAX_AXES)
+        self._moved_at = ints(MAX_AXES)
 
     def start(self, axes: int) -> None:
         self.pending = axes
-        self._fast = 0
+        self.started = False
+        self.ticks = self._fast = 0
         for axis in range(self._drives.settings.axis_count):
-            self._travelled[axis] = self._risen[axis] = self._still_us[axis] = 0
-            self._drives.scaling.define(axis, 0)
+            self._travelled[axis] = self._risen[axis] = self._moved_at[axis] = 0
+            self._drives.scaling.set_position(axis, 0)
 
-    def tick(self, started: bool) -> None:
-        """Until `started`, a statusword may still tell of an earlier search."""
-        drives = self._drives
-        for axis in range(drives.settings.axis_count):
-            if self.pending >> axis & 1:
-                status = drives.feedback[DRIVE_STATUS + axis] if started else 0
-                self._still_us[axis] += drives.settings.period_us
-                if status & HOMING_ERROR or self._still_us[axis] > _GIVE_UP_MS * 1000:
-                    self._fail(axis, 0x6098)
-                elif status & HOMED == HOMED:
-                    self.pending &= ~(1 << axis)
+    def check(self, axis: int, status: int) -> None:
+        if not self.started:
+            return
+        still_ms = (self.ticks - self._moved_at[axis]) * self._drives.settings.period_us // 1000
+        if status & HOMING_ERROR or still_ms > _GIVE_UP_MS:
+            self._fail(axis, 0x6098)
+        elif status & HOMED == HOMED:
+            self.pending &= ~(1 << axis)
 
     def follow(self, axis: int, moved: int) -> None:
         """`moved` counts from where progress was last seen."""
@@ -51,9 +49,11 @@ class Search:
         if distance < _PROGRESS_PULSES:
             return
         drives = self._drives
-        drives.scaling.define(axis, 0)
-        elapsed_ms = (self._still_us[axis] + drives.settings.period_us) // 1000 + _SAMPLING_MS
-        self._still_us[axis] = 0
+        drives.scaling.set_position(axis, 0)
+        elapsed_ms = (
+            self.ticks + 1 - self._moved_at[axis]
+        ) * drives.settings.period_us // 1000 + _SAMPLING_MS
+        self._moved_at[axis] = self.ticks
         bit = 1 << axis
         # Twice the speed; one rpm is a sixth of a pulse a millisecond.
         if distance <= self.rpm * elapsed_ms // 3 + _PROGRESS_PULSES:
@@ -72,4 +72,6 @@ class Search:
 
     def _fail(self, axis: int, index: int) -> None:
         self.pending &= ~(1 << axis)
-        self._drives.health.suspect(axis, faults.HOMING_FAILED, index)
+        health = self._drives.health
+        health.suspect(axis, faults.HOMING_FAILED, index)
+        health.muted &= ~(1 << axis)  # it takes no targets in this mode, and must hear the stop at once

@@ -53,6 +53,8 @@ class Steps:
         drives = self._drives
         health = drives.health
         step = self.plan[self._place]
+        if step == _SEARCHING:
+            drives.search.ticks += 1
         stopping = self.plan is STOP or self.plan is PAUSE
         axes = drives.axes & ~drives.client.silent if stopping else drives.axes
         if (health.failed and not stopping) or drives.client.owing(jobs.OF_STEPS | 1 << jobs.WATCH) & axes:
@@ -60,10 +62,10 @@ class Steps:
         if self._wait_us > 0:
             self._wait_us -= drives.settings.period_us
             health.unlocated = health.unheard = drives.axes
-        fresh = not (health.unlocated | health.unheard) & axes & ~health.failed
-        if step == _SEARCHING:
-            drives.search.tick(fresh)
-        if not fresh or drives.search.pending or (health.failed and not stopping):
+        if drives.search.pending:
+            drives.search.started = self._wait_us <= 0
+            return
+        if (health.unlocated | health.unheard) & axes & ~health.failed:
             return
         for axis in range(drives.settings.axis_count):
             if axes >> axis & 1 and not self._arrived(step, axis):
@@ -136,7 +138,7 @@ class Steps:
         if drives.phase == HOMING:
             for axis in range(drives.settings.axis_count):
                 position = -drives.settings.origin_pulses[axis] if homing_axes >> axis & 1 else 0
-                drives.scaling.define(axis, position)
+                drives.scaling.set_position(axis, position)
                 drives.feedback[axis] = position
             drives.health.referenced = drives.axes
         drives.tracking.start_here(drives.settings.axis_count)
