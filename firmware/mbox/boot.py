@@ -23,6 +23,8 @@ _COLLECT_EVERY_BYTES = const(20_000)
 _START_UP_MODULES = (
     "mbox.protocol.imax.table",
     "mbox.registers.table",
+    "mbox.assembly",
+    "mbox.protocol.imax.kit",
     "mbox.io.build",
     "mbox.io.kit",
     "mbox.boot",

@@ -1,7 +1,5 @@
 """Runs the loop under the watchdog, and ends it safely on Ctrl-C or an error."""
 
-import sys
-
 from mbox import VERSION
 from mbox.compat import const, ticks_diff
 from mbox.faults import FIRMWARE_ERROR
@@ -76,7 +74,9 @@ class Runner(Part):
         self.hardware.stop_watchdog()
         self.cause = repr(error) if crashed else "Ctrl-C"
         if crashed:
-            _record(error)
+            from mbox.crash import record
+
+            record(error)
         print("openmbox: halted by", self.cause)
         self._keyboard.release()
 
@@ -113,13 +113,3 @@ class Runner(Part):
                 controller.step_or_idle()
             except Exception:
                 pass
-
-
-def _record(error: "Any") -> None:
-    """To flash as well, since there is usually nobody at the console."""
-    sys.print_exception(error)
-    try:
-        with open(CRASH_FILE, "w") as file:
-            sys.print_exception(error, file)
-    except OSError:
-        pass

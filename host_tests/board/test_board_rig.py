@@ -7,6 +7,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from typer.testing import CliRunner
 
 from host_tests.datagrams import (
     PLAYING,
@@ -27,6 +28,7 @@ from mbox.registers import bank
 from mbox.registers.bank import Registers
 from openmbox import connect
 from openmbox.boards import bundled_boards
+from openmbox.cli.main import build_app
 from openmbox.errors import OpenmboxError
 from openmbox.sim.bench import HOST_PORT, STORE_FILE
 from openmbox.sim.board_simulator import BoardSimulator
@@ -133,17 +135,15 @@ def send_rubbish(rig):
     assert words(*rig.send(read(1, 0, 256)))[0x20:0x24] == [192, 168, 15, 201]
 
 
-def run(module, *arguments, attempts=1):
-    for _ in range(attempts):
-        result = subprocess.run([sys.executable, "-m", module, *arguments], capture_output=True, text=True)
-        if result.returncode == 0:
-            return result.stdout
-    pytest.fail(result.stdout + result.stderr)
-
-
 def mpremote(url, *arguments):
+    command = [sys.executable, "-m", "mpremote", "connect", url, "resume", "exec", *arguments]
     # It gives a board ten seconds to halt, which a slow PC may not emulate in time.
-    return run("mpremote", "connect", url, "resume", "exec", *arguments, attempts=10)
+    for _ in range(10):
+        result = subprocess.run(command, capture_output=True, text=True)
+        if "could not enter raw repl" not in result.stderr:
+            break
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 def interrupt_resume_and_deploy(simulator, folder):
@@ -152,7 +152,7 @@ def interrupt_resume_and_deploy(simulator, folder):
     own_board.write_text(bundled_boards()[PICO].read_text().replace(f'name = "{PICO}"', 'name = "mine"'))
     with connect(*simulator.bridge.address, timeout_s=120) as client:
         client.set("jog_time", 250, save=True)
-        printed = mpremote(url, "box.status(); import time; time.sleep(3.2); print('outlived the watchdog')")
+        printed = mpremote(url, "box.status(); import time; time.sleep(3.1); print('outlived the watchdog')")
         assert "state: halted (homed" in printed and "outlived the watchdog" in printed
 
         mpremote(url, "--no-follow", "box.resume()")
@@ -161,7 +161,8 @@ def interrupt_resume_and_deploy(simulator, folder):
             held_at, abs=500
         )
 
-        printed = run("openmbox", "deploy", "--board", str(own_board), "--port", url)
+        arguments = ["deploy", "--board", str(own_board), "--port", url]
+        printed = CliRunner().invoke(build_app(), arguments, catch_exceptions=False).output
         assert "2 files copied" in printed and "is running on mine" in printed
         assert (client.get("jog_time"), client.get("fault")) == (250, 0)
 

@@ -23,7 +23,8 @@ _STAGED_MAIN = "main.new"
 _OUR_MAIN_STARTS = b'"""openmbox'
 _NOTICE = b'"""openmbox"""\nprint("openmbox: the last deploy did not finish; run it again")\n'
 _CHUNK_BYTES = 1024
-_START_TIMEOUT_S = 60
+_START_TIMEOUT_S = 30
+_EMULATED_START_TIMEOUT_S = 600
 _WATCH_S = 2.0
 _RUNNING = " is running on "
 _STOPPED = ("Traceback", "openmbox: halted", ">>> ")
@@ -62,7 +63,7 @@ def deploy(board: Board, port: str, progress: Progress = lambda done, total: Non
             _update(repl, files, outcome, progress)
         except (OSError, struct.error) as error:
             raise OpenmboxError(f"the deploy did not finish ({error}); run it again") from error
-        _restart(repl, outcome)
+        _restart(repl, outcome, _EMULATED_START_TIMEOUT_S if "://" in port else _START_TIMEOUT_S)
     return outcome
 
 
@@ -140,14 +141,14 @@ def _copy(repl: Any, path: str, content: bytes, progress: Callable[..., None] | 
         raise OpenmboxError(f"{path} was damaged on its way to the board; check the cable and deploy again")
 
 
-def _restart(repl: Any, outcome: Outcome) -> None:
+def _restart(repl: Any, outcome: Outcome, timeout_s: float) -> None:
     """A soft reset, because it keeps the port open: the firmware is seen to start without being stopped."""
     repl.exit_raw_repl()
     repl.read_until(1, b">>> ")
     repl.serial.write(b"\x04")
     repl.serial.timeout = 0.1
     printed = ""
-    deadline_s = time.monotonic() + _START_TIMEOUT_S
+    deadline_s = time.monotonic() + timeout_s
     while time.monotonic() < deadline_s and not printed.endswith(">>> "):
         printed += repl.serial.read(256).decode(errors="replace")
         if _RUNNING in printed:
