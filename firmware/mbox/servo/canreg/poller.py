@@ -56,7 +56,7 @@ class Poller:
         self._count = settings.axis_count
         self._started = False
         self._ordered = False  # the request that is out is a job, not a poll
-        self._misses = self._exchanges_left = 0
+        self._misses = self._exchanges_left = self._aborted = 0
         self._foreign_axis = -1  # of a host's access that is not yet sent
         self._foreign_address = self._foreign_value = 0
         self._poll_due = False
@@ -146,7 +146,11 @@ class Poller:
             self.answered(axis)
             return False
         if not self.silent >> axis & 1:
-            self._misses += 1
+            can = self._drives.can
+            # If nobody even acknowledged the repeat, every drive is falling behind its setpoint.
+            cut_off = self._misses and (can.fault or can.aborted != self._aborted)
+            self._aborted = can.aborted
+            self._misses += _TRIES if cut_off else 1
             if self._misses < _TRIES:
                 self._send(axis, job)
                 return True
