@@ -1,0 +1,55 @@
+"""The quick part of the soak. `python -m host_tests.campaign --seed N` replays a run that fails."""
+
+import pytest
+
+from host_tests.campaign.__main__ import main, run_seed
+from host_tests.campaign.fuzz import FUZZERS
+from host_tests.campaign.long_ride import long_ride
+from host_tests.campaign.scenario import Scenario
+from host_tests.campaign.trial import Trial
+
+# Each fault twice, and each state in both dialects on both drive protocols.
+QUICK_SEEDS = range(32)
+
+
+def test_480_seeds_hold_every_combination():
+    scenarios = map(Scenario.of, range(123, 603))
+    assert (
+        len({(each.fault, each.state, each.dialect, each.protocol) for each in scenarios}) == 15 * 8 * 2 * 2
+    )
+
+
+@pytest.mark.parametrize("seed", QUICK_SEEDS)
+def test_a_seeded_fault(seed):
+    assert run_seed(seed).findings == {}
+
+
+@pytest.mark.parametrize(("dialect", "protocol"), [("mbox", "canreg"), ("imax", "cia402")])
+def test_a_flood_starves_neither_the_tick_nor_the_wired_stop(dialect, protocol):
+    trial = Trial(Scenario(1, "flood", "playing", dialect, protocol, axes=6, duration_ms=300))
+    arrivals = []
+    trial.rig.lan.arrival_taps.append(arrivals.append)
+    assert trial.run().findings == {}
+    assert len(arrivals) + trial.rig.w5500.overflows > 3000
+
+
+@pytest.mark.parametrize(("fault", "code"), [("CAN unplugged", 1401), ("CAN bus-off", 4101)])
+def test_after_30_ms_without_a_cable_no_drive_catches_up(fault, code):
+    outcome = Trial(Scenario(1, fault, "playing", "mbox", "canreg", duration_ms=30)).run()
+    assert (outcome.findings, outcome.reported, outcome.catch_up_pulses) == ({}, code, 0)
+
+
+def test_a_ride_across_the_tick_wrap_keeps_its_memory_flat():
+    assert long_ride(seconds=5) == {}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("parser", FUZZERS)
+def test_fuzzing(parser, seed):
+    FUZZERS[parser](seed)
+
+
+def test_a_seed_replays_exactly(capsys):
+    stories = [(main(["--seed", "16"]), capsys.readouterr().out) for _ in range(2)]
+    assert stories[0] == stories[1]
+    assert stories[0][0] == 0 and "drive alarm begins" in stories[0][1]
