@@ -226,14 +226,20 @@ class Trial:
             self.witness.allow_only_homing(True)
         self.rig.peripherals.set_inputs(0)
         host.insist(host.speak.RELEASE)
-        if self._first:
-            self._say("reset")
-            host.insist(host.speak.CLEAR_FAULT)
-            self._await(lambda status: not status.fault, 1000)
-        status = self._await(lambda status: status.state in (READY, PLAYING) or status.fault)
+        status = self._await_running(reset=self._first)
+        # The second alarm shows only now if the drives were not yet in use.
+        if status.fault == ALARMS[self.scenario.protocol][2]:
+            status = self._await_running(reset=True)
         self.witness.demand(not status.fault, "recovery", f"fault {status.fault} with nothing wrong")
         self.rig.run(100)
         self.witness.allow_only_homing(False)
+
+    def _await_running(self, reset):
+        if reset:
+            self._say("reset")
+            self.host.insist(self.host.speak.CLEAR_FAULT)
+            self._await(lambda status: not status.fault, 1000)
+        return self._await(lambda status: status.state in (READY, PLAYING) or status.fault)
 
     def _judge_reference(self):
         """The platform goes where it is told, within its travel, measured from the real hard stops."""
