@@ -4,7 +4,7 @@ import gc
 import json
 import sys
 
-from mbox.compat import ON_MICROPYTHON, const
+from mbox.compat import ON_MICROPYTHON, const, unload
 from mbox.hardware import Hardware
 from mbox.io import build
 
@@ -20,16 +20,14 @@ _LEAST_WAKE_STEPS = const(15)
 _MOST_WAKE_STEPS = const(400)  # a W5500 module with a reset supervisor may sleep for 560 ms
 _CHIP_ANSWERS = const(8)
 _COLLECT_EVERY_BYTES = const(20_000)
-_START_UP_MODULES = (
-    "mbox.protocol.imax.table",
-    "mbox.registers.table",
-    "mbox.assembly",
-    "mbox.protocol.imax.kit",
-    "mbox.io.build",
-    "mbox.io.kit",
-    "mbox.boot",
-)
-_START_UP_METHODS = ("__init__", "attach", "define", "_load", "load_fixed", "open", "add", "io_kit")
+# Beside every __init__, these run only while the box is being built.
+_START_UP_METHODS = """
+Controller.add Dialect.attach Dialect.io_kit MboxDialect.attach ImaxDialect.attach ImaxDialect.io_kit
+Registers.define Loader.load_fixed ImaxLoader.load_fixed Scheduler.add
+W5500.open MCP2515.open Senders.set_subnet Hardware.output Hardware.input Hardware.open_drain
+Hardware.analogue Hardware.uart Hardware.spi Hardware.slow_spi Hardware.clock Hardware.keyboard
+Hardware.unique_id Hardware.was_reset_by_watchdog
+"""
 
 
 def start() -> "Runner":
@@ -73,6 +71,7 @@ def _assemble(board: "dict[str, Any]", hardware: Hardware) -> "Runner":
     can = MCP2515(hardware.spi(bus["spi"]), bus_cs, hardware.input(bus["interrupt"]), bus["crystal_hz"])
     clock = hardware.clock(ethernet["interrupt"], bus["interrupt"])
     registers = Registers(FileStorage("parameters.bin"))
+    unload("mbox.registers.table")
     controller = Controller(clock, network, can, registers, board["default_rate_hz"])
     if hardware.was_reset_by_watchdog():
         controller.supervisor.trip(WATCHDOG_RESET)
@@ -94,14 +93,11 @@ def _wake_chips(controller: "Controller", hardware: Hardware) -> None:
 def _free_start_up_code() -> None:
     """Everything has been built, and nothing is built twice: a restart resets the chip."""
     gc.threshold(-1)
-    for name in _START_UP_MODULES:
-        package, child = name.rsplit(".", 1)
-        if name in sys.modules:
-            del sys.modules[name]
-            delattr(sys.modules[package], child)
+    unload("mbox.assembly", "mbox.protocol.imax.kit", "mbox.io.kit", "mbox.io.build", "mbox.boot")
+    spent = _START_UP_METHODS.split()
     for name, module in sys.modules.items():
         for value in module.__dict__.values():
             if name.startswith("mbox.") and getattr(value, "__module__", "") == name:
-                for method in _START_UP_METHODS:
-                    if method in value.__dict__:
+                for method in list(value.__dict__):
+                    if method == "__init__" or value.__name__ + "." + method in spent:
                         delattr(value, method)

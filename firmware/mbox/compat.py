@@ -63,6 +63,20 @@ def ints(count: int, typecode: str = "i") -> Ints:
     return values
 
 
+def unload(*names: str) -> None:
+    """On a board, free modules that have done their work."""
+    if ON_MICROPYTHON:
+        for name in names:
+            if sys.modules.pop(name, None):
+                package, child = name.rsplit(".", 1)
+                delattr(sys.modules[package], child)
+
+
+def run_of(values: Ints, first: int) -> Ints:
+    """A view of one word for each of twelve axes. Fast code keeps many such runs behind one pointer."""
+    return memoryview(values)[first : first + 12]  # type: ignore[return-value]
+
+
 @micropython.viper
 def ticks_add(ticks: int, delta: int) -> int:
     return (ticks + delta) & 0x3FFFFFFF
@@ -92,7 +106,9 @@ __all__ = [
     "ptr8",
     "ptr16",
     "ptr32",
+    "run_of",
     "ticks_add",
     "ticks_diff",
     "uint",
+    "unload",
 ]

@@ -1,9 +1,10 @@
-"""Wires the parts together and owns the loop."""
+"""Wires the parts together and runs the loop."""
 
 import gc
 
-from mbox import assembly, faults
-from mbox.compat import ON_MICROPYTHON, Ints, const, micropython, ticks_add, ticks_diff
+from mbox import faults
+from mbox.compat import ON_MICROPYTHON, const, micropython, ticks_diff
+from mbox.loop import Loop
 from mbox.motion.supervisor import HALTED, Supervisor
 from mbox.part import Part
 from mbox.registers.bank import Registers
@@ -16,16 +17,12 @@ from mbox.timing import Timing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from mbox.ports import CanPort, Clock, Network
 
-_LEAD_US = const(300)
+_LEAD_US = const(500)
 _LEAD_PER_AXIS_US = const(50)
-_GUARD_US = const(120)  # no new step begins this close to a tick
 _HALT_PATIENCE_US = const(5_000_000)
 _PAUSE_TICKS = const(25)
-_LONGEST_ELAPSED_US = const(10_000_000)
 
 
 class Controller:
@@ -37,6 +34,8 @@ class Controller:
         registers: Registers,
         default_rate_hz: int = 250,
     ) -> None:
+        from mbox import assembly
+
         self.clock = clock
         self.network = network
         self.can = can
@@ -51,16 +50,15 @@ class Controller:
         self.settings_problem = assembly.open_bus(can, settings, bits_per_tick, default_rate_hz)
         network.open(settings.address, settings.subnet_bits, settings.receive_port, settings.send_port)
 
-        self._configure_steps: list[Callable[[], None]] = []
-        for load in (loader.load_axes, loader.load_playback, loader.load_safety):
+        loads = (loader.load_axes, loader.load_playback, loader.load_safety)
+        for load in loads:
             load()
-            self._configure_steps.append(load)
         lead_us = _LEAD_US + _LEAD_PER_AXIS_US * settings.axis_count
         self.timing = Timing(settings.period_us, lead_us, settings.bitrate_kbps)
         self.effects = Effects(registers)
+        self.frame_began = self.effects.frame_began
         self.supervisor = Supervisor(settings, drives_class(can, settings), self, self.dialect.frame_words)
         self.supervisor.configure()
-        self._configure_steps.append(self.supervisor.configure)
         self.status = Status(self)
         self.saver = Saver(self)
         self.commands = Commands(self)
@@ -68,49 +66,46 @@ class Controller:
         registers.commands = self.commands
         registers.publish = self.status.publish
 
+        self._loop = loop = Loop(self)
+        self.step = loop.step
+        self.step_or_idle = loop.work_then_idle
+        loop.configure_steps.extend(loads + (self.supervisor.configure,))
         self.parts: list[Part] = []
-        self._senses: list[Callable[[], None]] = []
-        self._chores: list[Callable[[int], object]] = [can.service, network.service]
         for part in (self.commands, self.saver, self.dialect):
             self.add(part)
-        self._configure_index = self._chores_left = 0
-        self._chore_elapsed_us = self._unchored_us = 0
-        self._request_length = -1
-        self._reply_length = 0
-        self._planned = self._chore_turn = self._chore_again = self._heap_locked = self._relock = False
-        self._deadline_us = 0
-        self._restart_schedule()
+        self._heap_locked = self._relock = False
         cause = self.saver.fault() or (faults.BAD_SETTINGS if self.settings_problem else 0)
         if cause:
             self.supervisor.trip(cause)
 
     def add(self, part: Part) -> None:
         """Before the loop runs. The loop calls only the methods that the part overrides."""
-        kind = type(part)
+        kind, loop = type(part), self._loop
         self.parts.append(part)
         if kind.sense is not Part.sense:
-            self._senses.insert(max(len(self._senses) - 1, 0), part.sense)  # the stop logic stays last
+            loop.senses.insert(max(len(loop.senses) - 1, 0), part.sense)  # the stop logic stays last
         if kind.chore is not Part.chore:
-            self._chores.append(part.chore)
+            loop.chores.append(part.chore)
         if kind.configure is not Part.configure:
-            self._configure_steps.append(part.configure)
+            loop.configure_steps.append(part.configure)
             part.configure()
 
     def run(self) -> None:
         """Loop until a restart is due. With the heap locked, so that no collection can stall a move."""
         self.resume()
         gc.collect()
-        self._restart_schedule()
+        self._loop.restart_schedule()
         self._lock_heap(True)
         try:
+            step_or_idle = self.step_or_idle
             while not (self.restart_requested and self.restart_due()):
-                self.step_or_idle()
+                step_or_idle()
         finally:
             self._lock_heap(False)
         self.halt()
 
     def restart_due(self) -> bool:
-        return self.restart_requested and not self._reply_length and self.supervisor.standstill()
+        return self.restart_requested and not self._loop.replying() and self.supervisor.standstill()
 
     def halt(self, fault_code: int = 0) -> None:
         """Brake to rest, make the outputs safe, and save what is pending."""
@@ -140,45 +135,7 @@ class Controller:
         """After `halt`. The platform holds until a frame comes, and joins that gently."""
         if self.supervisor.state == HALTED:
             self.supervisor.resume()
-            self._restart_schedule()
-
-    def step_or_idle(self) -> None:
-        wait_us = self.step()
-        if wait_us:
-            clock = self.clock
-            started_us = clock.now_us()
-            clock.idle(wait_us)
-            self.timing.idle_us += ticks_diff(clock.now_us(), started_us)
-
-    def step(self) -> int:
-        """Do the most urgent piece of work and return 0, or return how long there is nothing to do."""
-        until_us = ticks_diff(self._deadline_us, self.clock.now_us())
-        if until_us <= 0:
-            if self._planned:
-                self._start_tick(-until_us)
-            else:
-                self._plan_tick()
-        elif until_us < _GUARD_US and self._planned:
-            return until_us
-        elif self.can.pending():
-            self._serve_bus()
-        elif self._reply_length:
-            self.network.send(self._reply_length, self.dialect.reply_peer)
-            self._reply_length = 0
-        elif self._request_length >= 0:
-            length, self._request_length = self._request_length, -1
-            self._reply_length = self.dialect.handle(length)
-        elif self._configure_index or self.registers.changed:
-            self._configure_step()
-        elif not (self._chore_turn and self._chores_left) and self.network.pending():
-            # Chores and datagrams take turns, so that a flood starves neither.
-            self._chore_turn = True
-            self._request_length = self.network.receive()
-        elif self._chores_left:
-            self._do_chore()
-        else:
-            return until_us
-        return 0
+            self._loop.restart_schedule()
 
     def begin_stall(self) -> None:
         """Around work at standstill that allocates or takes long; the ticks it skips are not missed."""
@@ -189,7 +146,7 @@ class Controller:
         if ON_MICROPYTHON:
             gc.collect()
         self._lock_heap(self._relock)
-        self._restart_schedule()
+        self._loop.restart_schedule()
 
     def fault_cause(self) -> int:
         """A fault whose cause is present now, or 0."""
@@ -206,59 +163,12 @@ class Controller:
     def fault_latched(self, code: int) -> None:
         self.saver.record_fault(code)
 
-    def frame_began(self, frame: Ints) -> None:
-        self.effects.frame_began(frame)
-
-    def _plan_tick(self) -> None:
-        for sense in self._senses:
-            sense()
-        self.supervisor.tick()
-        self._planned = True
-        self._deadline_us = self.timing.tick_at_us
-
-    def _start_tick(self, late_us: int) -> None:
-        self.can.start_tick()
-        timing = self.timing
-        step_us = timing.tick_started(late_us, self.clock.now_us())
-        self._planned = False
-        self._deadline_us = ticks_add(timing.tick_at_us, -timing.lead_us)
-        self._unchored_us = min(self._unchored_us + step_us, _LONGEST_ELAPSED_US)
-        if not self._chores_left:
-            self._chores_left = len(self._chores)
-            self._chore_elapsed_us, self._unchored_us = self._unchored_us, 0
-        if timing.window_full():
-            drives = self.supervisor.drives
-            if timing.close_window(drives.bits_sent):
-                self.supervisor.trip(faults.OVERRUN)
-            drives.bits_sent = 0
-
-    def _serve_bus(self) -> None:
-        can = self.can
-        can.pump()
-        if can.inbox.tail != can.inbox.released and not self._planned:
-            self.supervisor.drives.listen()
-
-    def _do_chore(self) -> None:
-        elapsed_us = 0 if self._chore_again else self._chore_elapsed_us
-        self._chore_turn = self._chore_again = False
-        self._chores_left -= 1
-        if self._chores[self._chores_left](elapsed_us) is True:
-            self._chore_again = True
-            self._chores_left += 1
-
-    def _configure_step(self) -> None:
-        """Apply changed parameters, one short step at a time."""
-        if self.registers.changed and not self._configure_index:
-            self.registers.changed = False
-        self._configure_steps[self._configure_index]()
-        self._configure_index = (self._configure_index + 1) % len(self._configure_steps)
-
-    def _restart_schedule(self) -> None:
-        timing = self.timing
-        timing.restart(self.clock.now_us())
-        self._deadline_us = (
-            timing.tick_at_us if self._planned else ticks_add(timing.tick_at_us, -timing.lead_us)
-        )
+    def second_passed(self) -> None:
+        drives = self.supervisor.drives
+        self.timing.close_window(drives.bits_sent)
+        drives.bits_sent = 0
+        if self.timing.overrunning():
+            self.supervisor.trip(faults.OVERRUN)
 
     def _since_us(self, started_us: int) -> int:
         return ticks_diff(self.clock.now_us(), started_us)

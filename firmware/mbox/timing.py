@@ -1,13 +1,20 @@
-"""The tick schedule, and the figures that tell an owner how well a board keeps it."""
+"""The control rate, and the figures that tell an owner how well a board keeps it."""
 
-from mbox.compat import const, ticks_add, ticks_diff
+from mbox.compat import const, ints
 
 _LOWEST_RATE_HZ = const(50)
 _AUTOMATIC_RATES_HZ = (500, 400, 250, 200, 125, 100, 50)
 _BUS_SHARE_PERCENT = const(90)
-_SECOND_US = const(1_000_000)
 _OVERRUN_SECONDS = const(2)
 _OVERRUN_MISSED_SHARE = const(10)  # one tick in this many
+
+# Words of Timing.state.
+TICK_AT_US = const(0)
+PERIOD_US = const(1)
+LEAD_US = const(2)  # how long before its time a tick is planned
+LATE_US = const(3)  # the most in this window
+IDLE_US = const(4)
+WINDOW_US = const(5)
 
 
 def rate_fits(rate_hz: int, bits_per_tick: int, bitrate_kbps: int) -> bool:
@@ -27,50 +34,33 @@ def automatic_rate_hz(board_rate_hz: int, axis_count: int, bits_per_tick: int, b
 
 
 class Timing:
-    """A tick is planned `lead_us` before its time, so that its first setpoint can leave on the dot."""
+    """The loop keeps `state`. The other attributes are the figures of the last whole second."""
 
     def __init__(self, period_us: int, lead_us: int, bitrate_kbps: int) -> None:
-        self.period_us = period_us
-        self.lead_us = min(lead_us, period_us // 2)
-        self.tick_at_us = 0
+        self.state = state = ints(WINDOW_US + 1)
+        state[PERIOD_US] = period_us
+        state[LEAD_US] = min(lead_us, period_us // 2)
         self.missed_ticks = self.late_max_us = self.busy_permille = self.bus_permille = 0
-        self.idle_us = 0
-        self.window_us = 0
         self._bitrate_kbps = bitrate_kbps
-        self._late_us = self._missed = self._overrun_seconds = 0
+        self._missed = self._overrun_seconds = 0
 
-    def restart(self, now_us: int) -> None:
-        self.tick_at_us = ticks_add(now_us, self.period_us)
+    def skip_us(self, behind_us: int) -> int:
+        """Count the ticks that a loop this far behind misses, and return their time."""
+        period_us = self.state[PERIOD_US]
+        missed = behind_us // period_us + 1
+        self._missed += missed
+        self.missed_ticks = (self.missed_ticks + missed) & 0xFFFF
+        return missed * period_us
 
-    def tick_started(self, late_us: int, now_us: int) -> int:
-        """Schedule the next tick, and return the time from this one to it."""
-        if late_us > self._late_us:
-            self._late_us = late_us
-        step_us = self.period_us
-        # Ticks are skipped, never bunched, and the network always gets a turn before the next.
-        behind_us = ticks_diff(now_us, self.tick_at_us) + self.lead_us - step_us
-        if behind_us >= 0:
-            missed = behind_us // step_us + 1
-            self._missed += missed
-            self.missed_ticks = (self.missed_ticks + missed) & 0xFFFF
-            step_us += missed * step_us
-        self.tick_at_us = ticks_add(self.tick_at_us, step_us)
-        self.window_us += step_us
-        return step_us
-
-    def window_full(self) -> bool:
-        return self.window_us >= _SECOND_US
-
-    def close_window(self, bus_bits: int) -> bool:
-        """Publish the last second's figures. True if the overrun has lasted."""
-        window_ms = self.window_us // 1000
-        self.late_max_us = min(self._late_us, 0x7FFF)
-        self.busy_permille = max(0, 1000 - self.idle_us // window_ms)
+    def close_window(self, bus_bits: int) -> None:
+        state = self.state
+        window_ms = state[WINDOW_US] // 1000
+        self.late_max_us = min(state[LATE_US], 0x7FFF)
+        self.busy_permille = max(0, 1000 - state[IDLE_US] // window_ms)
         self.bus_permille = min(bus_bits * 10 // self._bitrate_kbps * 100 // window_ms, 0x7FFF)
-        overran = self._missed * _OVERRUN_MISSED_SHARE > self.window_us // self.period_us
+        overran = self._missed * _OVERRUN_MISSED_SHARE > state[WINDOW_US] // state[PERIOD_US]
         self._overrun_seconds = min(self._overrun_seconds + 1, _OVERRUN_SECONDS) if overran else 0
-        self.window_us = self.idle_us = self._late_us = self._missed = 0
-        return self.overrunning()
+        state[WINDOW_US] = state[IDLE_US] = state[LATE_US] = self._missed = 0
 
     def overrunning(self) -> bool:
         return self._overrun_seconds >= _OVERRUN_SECONDS

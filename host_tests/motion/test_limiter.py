@@ -8,7 +8,7 @@ import pytest
 from mbox.compat import ints
 from mbox.motion.frame import FRAME_WORDS, NO_TARGET, TIME_MS
 from mbox.motion.limiter import Limiter
-from mbox.motion.path import Path
+from mbox.motion.path import Path, head_for, move_to
 from mbox.motion.timeline import Timeline
 from mbox.registers.bank import Registers
 from mbox.registers.loader import Loader
@@ -117,8 +117,8 @@ def test_interpolation_is_within_two_pulses_over_the_whole_range():
         duration_us = rng.choice([1000, 10**9, rng.randint(1, 10**9)])
         elapsed_us = rng.choice([0, duration_us, duration_us - 1, rng.randint(0, duration_us)])
         path.rest_at(start)
-        path.head_for(end)
-        path.move_to(elapsed_us, duration_us)
+        head_for(path.state, end)
+        move_to(path.state, elapsed_us, duration_us)
         for axis in range(3):
             exact = start[axis] + (end[axis] - start[axis]) * Fraction(elapsed_us, duration_us)
             assert abs(path.position[axis] - exact) <= 2.5

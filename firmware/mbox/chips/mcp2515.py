@@ -12,7 +12,7 @@ from mbox.chips.mcp2515_frames import (
     WATCHED,
     Frames,
 )
-from mbox.chips.mcp2515_timing import bit_timing
+from mbox.chips.mcp2515_timing import bit_timing, quanta_per_bit
 from mbox.chips.spi_chip import DOWN, INTERRUPTING, POLLING, InterruptLine, transmit
 from mbox.compat import const, ints, micropython, ptr32
 
@@ -103,11 +103,7 @@ class MCP2515:
         cs(1)
 
     def supports(self, bitrate_kbps: int) -> bool:
-        try:
-            bit_timing(self._crystal_hz, bitrate_kbps)
-        except ValueError:
-            return False
-        return True
+        return quanta_per_bit(self._crystal_hz, bitrate_kbps) != 0
 
     def open(self, bitrate_kbps: int, id_mask: int = 0, id_match: int = 0) -> None:
         """Receive only the 11-bit data frames whose identifier equals `id_match` under `id_mask`."""

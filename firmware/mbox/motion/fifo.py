@@ -1,54 +1,66 @@
 """The frames that wait to be played."""
 
-from mbox.compat import Ints, const, ints, micropython, ptr32
+from mbox.compat import const, ints, micropython, ptr32
 from mbox.motion.frame import TIME_MS
 
 CAPACITY = const(128)
 
+# Fifo.words begins with these. The slots follow, each a frame less the targets of absent axes.
+COUNT = const(0)
+QUEUED_MS = const(1)
+READ_AT = const(2)
+SLOT_WORDS = const(3)
+LAST_AT = const(4)
+COUNT_AT_ARRIVAL = const(5)
+_WRITE_AT = const(6)
+_AXIS_COUNT = const(7)
+FIRST_AT = const(8)
+
 
 class Fifo:
-    """A slot of `words` is a frame less the targets of axes that the box lacks."""
-
     def __init__(self, axis_count: int, frame_words: int) -> None:
-        self.slot_words = axis_count + frame_words - TIME_MS
-        self.words = ints(CAPACITY * self.slot_words)
-        self.read_index = 0
-        self.count = 0
-        self.count_at_arrival = 0
-        self.queued_ms = 0
-        self._axis_count = axis_count
+        slot_words = axis_count + frame_words - TIME_MS
+        self.words = words = ints(FIRST_AT + CAPACITY * slot_words)
+        words[READ_AT] = words[_WRITE_AT] = FIRST_AT
+        words[SLOT_WORDS] = slot_words
+        words[LAST_AT] = len(words) - slot_words
+        words[_AXIS_COUNT] = axis_count
+
+    def read_index(self) -> int:
+        return (self.words[READ_AT] - FIRST_AT) // self.words[SLOT_WORDS]
 
     def write_index(self) -> int:
-        return (self.read_index + self.count) % CAPACITY
+        return (self.words[_WRITE_AT] - FIRST_AT) // self.words[SLOT_WORDS]
 
     def clear(self) -> None:
-        self.read_index = self.write_index()
-        self.count = self.queued_ms = 0
-
-    def push(self, frame: Ints) -> None:
-        """The caller has checked that there is room."""
-        self._transfer(frame, self.write_index(), True)
-        self.count = self.count_at_arrival = self.count + 1
-        self.queued_ms += frame[TIME_MS]
-
-    def pop(self, frame: Ints) -> None:
-        self._transfer(frame, self.read_index, False)
-        self.read_index = (self.read_index + 1) % CAPACITY
-        self.count -= 1
-        self.queued_ms -= frame[TIME_MS]
+        words = self.words
+        words[READ_AT] = words[_WRITE_AT]
+        words[COUNT] = words[QUEUED_MS] = 0
 
     def drop_newest(self) -> None:
-        self.count -= 1
-        self.queued_ms -= self.words[self.write_index() * self.slot_words + self._axis_count]
+        words = self.words
+        at = words[_WRITE_AT]
+        words[_WRITE_AT] = at = at - words[SLOT_WORDS] if at > FIRST_AT else words[LAST_AT]
+        words[COUNT] -= 1
+        words[QUEUED_MS] -= words[at + words[_AXIS_COUNT]]
 
-    @micropython.viper
-    def _transfer(self, frame: ptr32, index: int, into_slot: bool) -> object:
-        words = ptr32(self.words)
-        axis_count = int(self._axis_count)
-        size = int(self.slot_words)
-        for word in range(size):
-            in_frame = word if word < axis_count else word - axis_count + int(TIME_MS)
-            if into_slot:
-                words[index * size + word] = frame[in_frame]
-            else:
-                frame[in_frame] = words[index * size + word]
+
+@micropython.viper
+def transfer(words: ptr32, frame: ptr32, change: int) -> object:
+    """Push a frame (`change` 1) or pop one (-1). The caller has checked that there is room, or a frame."""
+    cursor = _WRITE_AT if change > 0 else READ_AT
+    at = words[cursor]
+    words[cursor] = at + words[SLOT_WORDS] if at < words[LAST_AT] else FIRST_AT
+    word = 0
+    for slot_word in range(at, at + words[SLOT_WORDS]):
+        if word == words[_AXIS_COUNT]:
+            word = int(TIME_MS)
+        if change > 0:
+            words[slot_word] = frame[word]
+        else:
+            frame[word] = words[slot_word]
+        word += 1
+    words[COUNT] += change
+    words[QUEUED_MS] += change * frame[TIME_MS]
+    if change > 0:
+        words[COUNT_AT_ARRIVAL] = words[COUNT]

@@ -4,99 +4,80 @@ A fast stream of short frames needs more room to brake than its cushion holds. T
 trusts a steady movement to go on, by the missing distance and by one frame at most.
 """
 
-from mbox.compat import Ints, const, ints, micropython, ptr32
-from mbox.motion.fifo import CAPACITY, Fifo
+from mbox.compat import const, ints, micropython, ptr32, run_of
+from mbox.motion import fifo as queue
 from mbox.motion.frame import NO_TARGET
-from mbox.motion.path import Path
-from mbox.settings import MAX_AXES, Settings
+from mbox.motion.path import AXIS_COUNT, CEILING, END, FLOOR, OFFSET, PERIOD_US
 
+MARGIN_US = const(4000)  # the least cushion of a stream
 _MOST_FRAMES = const(16)
 _LONGEST_STRIDE = const(40_000)  # keeps the products below inside 31 bits
 _FASTEST = const(20_000)
 
+# Runs of Horizon.state.
+_LOWEST = const(0)
+_HIGHEST = const(12)
+_NEWEST = const(24)
+_STRIDE = const(36)
+_TRUSTED = const(48)
+
 
 class Horizon:
-    def __init__(self, settings: Settings, path: Path, fifo: Fifo, max_speed_change: Ints) -> None:
-        self._axis_count = settings.axis_count
-        self._period_us = settings.period_us
-        self._path = path
-        self._fifo = fifo
-        self._max_speed_change = max_speed_change
-        self.lowest = ints(MAX_AXES)
-        self.highest = ints(MAX_AXES)
-        self._newest = ints(MAX_AXES)
-        self._stride = ints(MAX_AXES)
-        self._trusted = ints(MAX_AXES)
+    def __init__(self) -> None:
+        self.state = ints(_TRUSTED + 12)
+        self.lowest = run_of(self.state, _LOWEST)
+        self.highest = run_of(self.state, _HIGHEST)
 
-    @micropython.viper
-    def learn(self, frame: ptr32, duration_us: int, margin_us: int) -> object:
-        """Note the newest frame. A duration of 0 means that nothing is to be trusted after it."""
-        newest = ptr32(self._newest)
-        strides = ptr32(self._stride)
-        trusted = ptr32(self._trusted)
-        max_change = ptr32(self._max_speed_change)
-        period_us = int(self._period_us)
-        absent = int(NO_TARGET)
-        for axis in range(int(self._axis_count)):
-            stride = 0
-            if frame[axis] != absent:
-                stride = frame[axis] - newest[axis] if duration_us else 0
-                newest[axis] = frame[axis]
-            sign = 1 if stride >= 0 else -1
-            # The smaller of the last two strides, so that a step is never taken for a movement.
-            steady = strides[axis] * sign if strides[axis] * sign < stride * sign else stride * sign
-            strides[axis] = stride
-            missing = 0
-            if steady > 0 and steady <= _LONGEST_STRIDE:
-                speed = steady * period_us // duration_us
-                if speed > max_change[axis] and speed <= _FASTEST:
-                    braking = speed * (speed - max_change[axis]) // (2 * max_change[axis])
-                    missing = braking - steady * margin_us // duration_us
-            trusted[axis] = 0 if missing <= 0 else sign * (missing if missing < steady else steady)
 
-    @micropython.viper
-    def survey(self, window_ms: int, trusting: bool) -> object:
-        """Span the end of the present segment and the queued frames that begin within the window."""
-        lowest = ptr32(self.lowest)
-        highest = ptr32(self.highest)
-        end = ptr32(self._path.end)
-        fifo = self._fifo
-        words = ptr32(fifo.words)
-        axis_count = int(self._axis_count)
-        absent = int(NO_TARGET)
-        for axis in range(axis_count):
-            lowest[axis] = end[axis]
-            highest[axis] = end[axis]
-        frames = int(fifo.count)
-        if frames > _MOST_FRAMES:
-            frames = _MOST_FRAMES
-        index = int(fifo.read_index)
-        while frames > 0 and window_ms > 0:
-            at = (index & (int(CAPACITY) - 1)) * int(fifo.slot_words)
-            for axis in range(axis_count):
-                target = words[at + axis]
-                if target < lowest[axis]:
-                    lowest[axis] = target
-                elif target > highest[axis] and target != absent:
-                    highest[axis] = target
-            window_ms -= words[at + axis_count]
-            frames -= 1
-            index += 1
-        self._widen(trusting and window_ms > 0)
+@micropython.viper
+def learn(state: ptr32, path: ptr32, frame: ptr32, max_change: ptr32, duration_us: int) -> object:
+    """Note the newest frame. A duration of 0 means that nothing is to be trusted after it."""
+    for axis in range(path[AXIS_COUNT]):
+        stride = 0
+        target = frame[axis]
+        if target != int(NO_TARGET):
+            if duration_us:
+                stride = target - state[_NEWEST + axis]
+            state[_NEWEST + axis] = target
+        sign = 1 if stride >= 0 else -1
+        # The smaller of the last two strides, so that a step is never taken for a movement.
+        steady = state[_STRIDE + axis] * sign
+        if steady > stride * sign:
+            steady = stride * sign
+        state[_STRIDE + axis] = stride
+        missing = 0
+        if steady > 0 and steady <= _LONGEST_STRIDE:
+            speed = steady * path[PERIOD_US] // duration_us
+            change = max_change[axis]
+            if speed > change and speed <= _FASTEST:
+                missing = speed * (speed - change) // (2 * change) - steady * int(MARGIN_US) // duration_us
+        state[_TRUSTED + axis] = 0 if missing <= 0 else sign * (missing if missing < steady else steady)
 
-    @micropython.viper
-    def _widen(self, trusting: bool) -> object:
-        """Add the trusted distance and the fading offset, and keep to the travel."""
-        lowest = ptr32(self.lowest)
-        highest = ptr32(self.highest)
-        trusted = ptr32(self._trusted)
-        path = self._path
-        offset = ptr32(path.offset)
-        floor = ptr32(path.floor)
-        ceiling = ptr32(path.ceiling)
-        for axis in range(int(self._axis_count)):
-            beyond = trusted[axis] if trusting else 0
-            low = lowest[axis] + (beyond if beyond < 0 else 0) + (offset[axis] if offset[axis] < 0 else 0)
-            high = highest[axis] + (beyond if beyond > 0 else 0) + (offset[axis] if offset[axis] > 0 else 0)
-            lowest[axis] = low if low > floor[axis] else floor[axis]
-            highest[axis] = high if high < ceiling[axis] else ceiling[axis]
+
+@micropython.viper
+def survey(state: ptr32, path: ptr32, fifo: ptr32, window_ms: int, trust_us: int) -> object:
+    """Span the end of the segment and the queued frames that begin within the window, inside the travel."""
+    axis_count = path[AXIS_COUNT]
+    frames = 0
+    at = fifo[queue.READ_AT]
+    while frames < fifo[queue.COUNT] and frames < _MOST_FRAMES and window_ms > 0:
+        window_ms -= fifo[at + axis_count]
+        at = at + fifo[queue.SLOT_WORDS] if at < fifo[queue.LAST_AT] else int(queue.FIRST_AT)
+        frames += 1
+    for axis in range(axis_count):
+        low = path[END + axis]
+        high = low
+        at = fifo[queue.READ_AT]
+        for _ in range(frames):
+            target = fifo[at + axis]
+            if target < low:
+                low = target
+            elif target > high and target != int(NO_TARGET):
+                high = target
+            at = at + fifo[queue.SLOT_WORDS] if at < fifo[queue.LAST_AT] else int(queue.FIRST_AT)
+        beyond = state[_TRUSTED + axis] if trust_us > 0 and window_ms > 0 else 0
+        offset = path[OFFSET + axis]
+        low += (beyond if beyond < 0 else 0) + (offset if offset < 0 else 0)
+        high += (beyond if beyond > 0 else 0) + (offset if offset > 0 else 0)
+        state[_LOWEST + axis] = low if low > path[FLOOR + axis] else path[FLOOR + axis]
+        state[_HIGHEST + axis] = high if high < path[CEILING + axis] else path[CEILING + axis]

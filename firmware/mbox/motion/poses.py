@@ -18,7 +18,7 @@ def set_travel(timeline: Timeline, settings: Settings, origin_pulses: Ints) -> N
             total = settings.total_stroke_pulses
             floor[axis] = min(0, _CLEARANCE_PULSES - origin_pulses[axis])
             ceiling[axis] = max(total - origin_pulses[axis], 0) if total else POSITION_LIMIT
-    timeline.survey_due = True
+    timeline.look_again()
 
 
 def stop_pose(pose: Ints, position: Ints, method: int, settings: Settings) -> None:

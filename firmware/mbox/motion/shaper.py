@@ -5,6 +5,7 @@ the path leaves. So it is the vibration that gives way, not the ride.
 """
 
 from mbox.compat import Ints, const, ints, micropython, ptr32
+from mbox.motion.fifo import READ_AT
 from mbox.motion.frame import FRAME_WORDS, KIND
 from mbox.motion.limiter import Limiter
 from mbox.motion.timeline import Timeline
@@ -34,19 +35,19 @@ class Shaper:
         self._amplitude = ints(MAX_AXES)
         self._phase = ints(MAX_AXES)
         self._step = ints(MAX_AXES)
-        self._smoothing_us = self._linger_us = self._read_index = self._moving = self._vibrating = 0
+        self._smoothing_us = self._linger_us = self._read_at = self._moving = self._vibrating = 0
 
     def rest_at(self, position: Ints) -> None:
         for axis in range(self._axis_count):
             self._smoothed[axis] = position[axis]
             self._amplitude[axis] = 0
-        self._read_index = self._timeline.fifo.read_index
+        self._read_at = self._timeline.fifo.words[READ_AT]
         self._linger_us = self._moving = self._vibrating = 0
 
     def shape(self, timeline: Timeline) -> bool:
         # A frame shorter than a tick shows only in the FIFO's index.
-        if timeline.busy or timeline.fifo.read_index != self._read_index:
-            self._read_index = timeline.fifo.read_index
+        if timeline.busy() or timeline.fifo.words[READ_AT] != self._read_at:
+            self._read_at = timeline.fifo.words[READ_AT]
             self._linger_us = _LINGER_US if timeline.playing[KIND] >= 0 else 0
         elif self._linger_us > 0:
             self._linger_us -= self._period_us

@@ -20,12 +20,14 @@ from mbox.settings import MAX_AXES, STOP_AND_HOLD, STOP_AT_ORIGIN, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Protocol
 
     class Observer(Protocol):
+        frame_began: Callable[[Ints], object]
+
         def fault_cause(self) -> int: ...
         def fault_latched(self, code: int) -> None: ...
-        def frame_began(self, frame: Ints) -> None: ...
 
     class Shaper(Protocol):
         """Between the timeline and the limiter, while playing. Its arrays stay within the travel."""
@@ -51,7 +53,9 @@ RISING_STEP = const(100)  # Dn 3F, after the drives' own steps
 
 _RESET_PATIENCE_US = const(500_000)  # for the drives to clear their alarms
 _SETTLE_PATIENCE_US = const(3_000_000)
-_STILL_STREAM_US = const(1_000_000)
+_STILL_STREAM_MS = const(1000)
+_TICKS_MASK = const(0x1FFFFFFF)
+_MOST_TICKS = const(4_000_000)  # longer than any timeout, and short enough for small integers
 
 
 class Supervisor:
@@ -74,8 +78,13 @@ class Supervisor:
         self._connect_due = self._limits_due = True
         self._following = self._braking = self._home_due = self._pose_due = self._rising = False
         self._played = False
-        self._state_us = self._still_us = self._reset_left_us = 0
-        self._silent_ms = self._silent_us = 0
+        self._state_us = self._reset_left_us = 0
+        self._ticks = self._moved_at = self._frame_at = 0  # ticks count only while ready or playing
+        timeline = self.timeline
+        horizon = timeline.horizon
+        self._accept = timeline.accept
+        self._bus = (drives, drives.can, drives.tick)
+        self._motion = (timeline.tick, self.limiter.follow, timeline.path.position, horizon.lowest, horizon.highest)
         self._home_after_reset = False
 
     def configure(self) -> None:
@@ -87,15 +96,17 @@ class Supervisor:
         if not READY <= self.state <= PLAYING or local != self.local_source:
             return True
         if self.parked:
-            moving = self._pose_due or self.timeline.busy
+            moving = self._pose_due or self.timeline.busy()
             self.interrupt()
             self.timeline.join_next = moving
-        if not self.timeline.accept(frame):
+        if not self._accept(frame):
             return False
-        self.state = PLAYING
-        self.parked = False
-        self._played = True
-        self._silent_ms = self._silent_us = 0
+        if self.state != PLAYING:
+            self.state = PLAYING
+            self.parked = False
+            self._played = True
+            self._moved_at = self._ticks
+        self._frame_at = self._ticks
         return True
 
     def interrupt(self) -> None:
@@ -153,31 +164,30 @@ class Supervisor:
         if self.drives.needs_ticks:
             return False
         if self.state == PLAYING:
-            return self._still_us >= _STILL_STREAM_US
-        return self.at_rest() and not (self.state == HOMING or self.timeline.busy or self._pose_due)
+            return self._ms_since(self._moved_at) >= _STILL_STREAM_MS
+        return self.at_rest() and not (self.state == HOMING or self.timeline.busy() or self._pose_due)
 
     def homing_step(self) -> int:
         return RISING_STEP if self._rising else self.drives.homing_step
 
     def tick(self) -> None:
-        drives, limiter = self.drives, self.limiter
+        drives, can, tick_drives = self._bus
         if (drives.phase == servo.FOLLOWING) != self._following:
             self._follow_drives()
-        if self._limits_due and not limiter.moving:
+        if self._limits_due and not self.limiter.moving:
             self._limits_due = False
-            limiter.configure()
+            self.limiter.configure()
         if self._braking:
             self._brake()
-        elif self.state == PLAYING or self.state == READY:
+        elif READY <= self.state <= PLAYING:
             self._play()
         else:
             self._wait_or_recover()
-        drives.tick()
-        if not self.fault:
-            if drives.can.fault:
-                self.trip(drives.can.fault)
-            elif drives.fault and not self._connect_due:
-                self.trip(drives.fault, drives.fault_axis, drives.fault_detail)
+        tick_drives()
+        if can.fault:
+            self.trip(can.fault)
+        elif drives.fault and not (self.fault or self._connect_due):
+            self.trip(drives.fault, drives.fault_axis, drives.fault_detail)
 
     def _enter(self, state: int) -> None:
         self.interrupt()
@@ -213,7 +223,7 @@ class Supervisor:
     def _brake(self) -> None:
         drives = self.drives
         self._state_us += self._settings.period_us
-        self._still_us = 0
+        self._moved_at = self._ticks
         if drives.phase == servo.HOMING:
             drives.stop_homing()
         elif self.limiter.moving:
@@ -238,36 +248,29 @@ class Supervisor:
 
     def _follow_timeline(self) -> bool:
         """True while there is motion left."""
-        timeline, limiter = self.timeline, self.limiter
-        active = timeline.busy or limiter.moving or limiter.limiting
-        timeline.tick()
+        tick_timeline, follow, position, lowest, highest = self._motion
+        active = tick_timeline()
         shaper = self.shaper
         if shaper and READY <= self.state <= PLAYING:
-            active |= shaper.shape(timeline)
-            if active:
-                limiter.follow(shaper.position, shaper.lowest, shaper.highest)
-        elif active:
-            limiter.follow(timeline.path.position, timeline.horizon.lowest, timeline.horizon.highest)
-        return active
+            active |= shaper.shape(self.timeline)
+            position, lowest, highest = shaper.position, shaper.lowest, shaper.highest
+        return follow(position, lowest, highest) or active
 
     def _play(self) -> None:
-        settings = self._settings
         active = self._follow_timeline()
+        ticks = self._ticks = (self._ticks + 1) & _TICKS_MASK
         if self.limiter.moving:
-            self._still_us = 0
-        elif self._still_us < _STILL_STREAM_US:
-            self._still_us += settings.period_us
-        if not self._played:
-            return
-        self._silent_us += settings.period_us
-        if self._silent_us >= 10_000:
-            self._silent_ms = min(self._silent_ms + self._silent_us // 1000, 1 << 29)
-            self._silent_us %= 1000
-        if not active:
-            if self._silent_ms >= settings.play_timeout_ms:
+            self._moved_at = ticks
+        if self._played and not active:
+            settings = self._settings
+            silent_ms = self._ms_since(self._frame_at)
+            if silent_ms >= settings.play_timeout_ms:
                 self.state = READY
-            if self._silent_ms >= settings.park_after_ms > 0:
+            if silent_ms >= settings.park_after_ms > 0:
                 self.park()
+
+    def _ms_since(self, ticks: int) -> int:
+        return min((self._ticks - ticks) & _TICKS_MASK, _MOST_TICKS) * 250 // self._settings.rate_hz * 4
 
     def _wait_or_recover(self) -> None:
         if self.state == FAULT:

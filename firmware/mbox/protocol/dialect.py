@@ -36,6 +36,7 @@ class Dialect(Part):
     """A dialect fills in `answer`, and may override the rest of the public methods."""
 
     frame_words = FRAME_WORDS
+    watches_every_tick = False  # whether `wired_stop` is needed even while the inputs stay as they are
 
     def __init__(self, registers: Registers, settings: Settings) -> None:
         self.registers = registers
@@ -53,18 +54,23 @@ class Dialect(Part):
         self._sender = controller.network.sender
         self._values = self.registers.values
         self._address = self.settings.address
+        self._answer = self.answer
+        self._takers = (controller.supervisor.play, controller.status.show_frame, controller.effects.frame_arrived)
 
     def handle(self, length: int) -> int:
         """Act on the datagram in `request`. Returns the length of its reply, or 0 for none."""
         addressed = self._addressed() if length >= HEADER_BYTES else _IGNORE
         if addressed == _IGNORE:
             return 0
-        reply_length = self.answer(length)
+        reply_length = self._answer(length)
         return reply_length if addressed == _ACT_AND_REPLY else 0
 
     def answer(self, length: int) -> int:
         """Act on a datagram meant for this box, build its reply and return that length, or 0."""
         raise NotImplementedError
+
+    def finish(self) -> None:
+        """After the reply has gone. `request` still holds the datagram."""
 
     def wired_stop(self, inputs: int) -> bool:
         return inputs & self.controller.commands.stop_inputs != 0
@@ -82,11 +88,12 @@ class Dialect(Part):
 
     def submit(self, time_at: int, absolute: bool) -> bool:
         """Play `frame`. False if the FIFO is full, and then nothing has changed."""
-        controller, frame = self.controller, self.frame
-        if not controller.supervisor.play(frame):
+        play, show, take_effects = self._takers
+        frame = self.frame
+        if not play(frame):
             return False
-        controller.status.show_frame(frame)
-        controller.effects.frame_arrived(frame)
+        show(frame)
+        take_effects(frame)
         if absolute:
             self._keep_time(time_at)
         return True

@@ -1,10 +1,15 @@
 """The MBOX dialect: register reads and writes, play frames and reports."""
 
 from mbox.compat import const, copy_bytes, micropython, ptr8, ptr32
+from mbox.motion.fifo import CAPACITY, COUNT
 from mbox.motion.frame import DOUT, TIME_MS
 from mbox.protocol.dialect import CHANNEL_AT, Dialect, put_word, word_at
 from mbox.registers.bank import BAD_ADDRESS, BAD_COUNT, CN, DN, FN, MAX_COUNT, Registers
 from mbox.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mbox.controller import Controller
 
 _READ = const(0x11)
 _WRITE = const(0x12)
@@ -22,6 +27,7 @@ _COUNT_AT = const(14)
 _WORDS_AT = const(16)
 _TIME_AT = const(16)
 _TARGETS_AT = const(20)
+_CHANNELS = const(3)
 _AXES_ON_CHANNEL = b"\x03\x06\x0a"
 _REPORT_HEADER = b"\x55\xaa\x00\x00\x10\x01\x00\x00\x00\x00\x00\x00"
 
@@ -40,6 +46,12 @@ class MboxDialect(Dialect):
         self._report_peer = bytearray(6)
         self._since_report_ms = self._since_report_us = 0
         self._reporting = False
+        self._unplayed = 0  # the function of a frame that is answered but not yet queued
+
+    def attach(self, controller: "Controller") -> None:
+        super().attach(controller)
+        fifo = controller.supervisor.timeline.fifo.words
+        self._kit = (fifo, self.echo, self.read_targets, self.read_time_ms, self.submit)
 
     def answer(self, length: int) -> int:
         request = self.request
@@ -48,15 +60,16 @@ class MboxDialect(Dialect):
         function = request[4]
         channel = request[CHANNEL_AT] << 8 | request[CHANNEL_AT + 1]
         if function == _PLAY_ABSOLUTE or function == _PLAY_DELTA:
-            return self._play(length, channel, function == _PLAY_ABSOLUTE)
+            return self._play(length, channel, function)
         if function == _READ or function == _WRITE:
             return self._access(length, channel, function == _WRITE)
         return 0
 
     def chore(self, elapsed_us: int) -> None:
-        fn = self.registers.values
-        mode, interval = fn[_REPORT_MODE], fn[_REPORT_INTERVAL]
-        if not (mode and interval and (mode == _ALWAYS or self.controller.supervisor.fault)):
+        fn = self._values
+        mode = fn[_REPORT_MODE]
+        interval = mode and fn[_REPORT_INTERVAL]
+        if not (interval and (mode == _ALWAYS or self.controller.supervisor.fault)):
             self._reporting = False
             return
         self._since_report_us += elapsed_us
@@ -68,16 +81,32 @@ class MboxDialect(Dialect):
             self._reporting = True
             self._report()
 
-    def _play(self, length: int, channel: int, absolute: bool) -> int:
-        if channel >= len(_AXES_ON_CHANNEL):
-            return self.echo(length, min(max(length, 40), 68), _MALFORMED)
+    def finish(self) -> None:
+        function = self._unplayed
+        if function:
+            self._unplayed = 0
+            self._submit(function == _PLAY_ABSOLUTE)
+
+    def _submit(self, absolute: bool) -> bool:
+        _, _, _, read_time_ms, submit = self._kit
+        self.frame[TIME_MS] = read_time_ms(_TIME_AT, absolute)
+        return submit(_TIME_AT, absolute)
+
+    def _play(self, length: int, channel: int, function: int) -> int:
+        fifo, echo, read_targets, _, _ = self._kit
+        if channel >= _CHANNELS:
+            return echo(length, min(max(length, 40), 68), _MALFORMED)
         axis_count = _AXES_ON_CHANNEL[channel]
         effects_at = _TARGETS_AT + 4 * axis_count
-        if length < effects_at + 6 or not self.read_targets(_TARGETS_AT, axis_count):
-            return self.echo(length, effects_at + 8, _MALFORMED)
-        self.frame[TIME_MS] = self.read_time_ms(_TIME_AT, absolute)
-        self._read_effects(effects_at, length)
-        return self.echo(length, effects_at + 8, _DONE if self.submit(_TIME_AT, absolute) else _REFUSED)
+        outcome = _MALFORMED
+        if length >= effects_at + 6 and read_targets(_TARGETS_AT, axis_count):
+            self._read_effects(effects_at, length)
+            outcome = _DONE
+            if fifo[COUNT] < CAPACITY:
+                self._unplayed = function  # it is sure to be taken, so the reply need not wait for that
+            elif not self._submit(function == _PLAY_ABSOLUTE):
+                outcome = _REFUSED
+        return echo(length, effects_at + 8, outcome)
 
     @micropython.viper
     def _read_effects(self, at: int, length: int) -> object:

@@ -26,13 +26,18 @@ class Commands(Part):
         self._registers = controller.registers
         self._supervisor = controller.supervisor
         self.stop_inputs = 0  # a mask over the logical inputs; any of them stops the platform
+        self._dn = controller.registers.dn
+        self._settled_inputs = -1
         self._unsaved_stop = 0
         self._watch_stop(False)
 
     def sense(self) -> None:
-        inputs = self._registers.dn[_DIN_LOGICAL]
-        self._supervisor.drives.inputs = inputs
-        self._supervisor.set_wired_stop(self._controller.dialect.wired_stop(inputs))
+        inputs = self._dn[_DIN_LOGICAL]
+        if inputs != self._settled_inputs:
+            dialect = self._controller.dialect
+            self._settled_inputs = -1 if dialect.watches_every_tick else inputs
+            self._supervisor.drives.inputs = inputs
+            self._supervisor.set_wired_stop(dialect.wired_stop(inputs))
 
     def check(self, first: int, count: int, words: bytearray, at: int, save: bool) -> int:
         """Why a write whose values are each in range must still be refused, or 0."""
@@ -78,6 +83,7 @@ class Commands(Part):
         self._supervisor.request(reset, home)
 
     def configure(self) -> None:
+        self._settled_inputs = -1
         saved = self._registers.saved[_QUICK_STOP]
         self.stop_inputs = 1 << (-saved - 1) if saved < 0 else 0
         if self._unsaved_stop:

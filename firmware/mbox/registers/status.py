@@ -2,7 +2,9 @@
 
 from mbox import faults
 from mbox.compat import const, micropython, ptr8, ptr16, ptr32
+from mbox.motion.fifo import COUNT, COUNT_AT_ARRIVAL
 from mbox.motion.frame import NO_TARGET
+from mbox.motion.pacer import SPEED_PERMILLE
 from mbox.motion.supervisor import HOMING
 from mbox.registers.bank import CN_PLACE
 from mbox.servo import drives as servo
@@ -81,11 +83,11 @@ class Status:
         timeline = self._controller.supervisor.timeline
         fifo = timeline.fifo
         dn[0x44] = min(timeline.backlog_us() // 1000, 0x7FFF)
-        dn[0x45] = timeline.pacer.speed_permille
+        dn[0x45] = timeline.pace[SPEED_PERMILLE]
         dn[0x48] = fifo.write_index()
-        dn[0x49] = fifo.read_index
-        dn[0x4A] = fifo.count_at_arrival
-        dn[0x4B] = fifo.count
+        dn[0x49] = fifo.read_index()
+        dn[0x4A] = fifo.words[COUNT_AT_ARRIVAL]
+        dn[0x4B] = fifo.words[COUNT]
 
     def _publish_links(self) -> None:
         dn, controller = self._dn, self._controller

@@ -9,7 +9,7 @@ from pathlib import Path
 import mpy_cross
 
 from openmbox import bundle
-from openmbox.deploy.link import link
+from openmbox.deploy.link import LINE_MAP, Linked, link
 from openmbox.errors import OpenmboxError
 
 _HOST_ONLY = {"mbox/ports.py"}
@@ -31,7 +31,7 @@ def compile_source(source: str, name: str, arch: str) -> bytes:
 
 
 @functools.cache
-def _link(sources: tuple[tuple[str, str], ...]) -> dict[str, str]:
+def _link(sources: tuple[tuple[str, str], ...]) -> Linked:
     return link(dict(sources))
 
 
@@ -44,11 +44,12 @@ def firmware_sources(package: Path = bundle.FIRMWARE_PACKAGE) -> dict[str, str]:
 def compile_firmware(
     arch: str, package: Path = bundle.FIRMWARE_PACKAGE, programs: Mapping[str, str] | None = None
 ) -> dict[str, bytes]:
-    """The `mbox` package, by path on the board, such as "mbox/compat.mpy".
+    """The `mbox` package, by path on the board, such as "mbox/core.mpy".
 
     Linking removes constants and private names, so a program that needs them is built with it.
     """
     linked = _link(tuple({**firmware_sources(package), **(programs or {})}.items()))
-    return {
-        name.removesuffix(".py") + ".mpy": compile_source(text, name, arch) for name, text in linked.items()
-    }
+    files = {LINE_MAP: linked.line_map.encode()}
+    for name, text in linked.sources.items():
+        files[name.removesuffix(".py") + ".mpy"] = compile_source(text, name, arch)
+    return files

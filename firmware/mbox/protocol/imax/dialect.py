@@ -1,6 +1,7 @@
 """Sorts the datagrams, serves the registers, and gives each reply its status."""
 
 from mbox.compat import const
+from mbox.motion.fifo import COUNT
 from mbox.motion.frame import FRAME_WORDS
 from mbox.motion.supervisor import HOMING, PLAYING
 from mbox.protocol.dialect import CHANNEL_AT, Dialect, put_word, word_at
@@ -71,6 +72,7 @@ _FAST_FORWARD_PERMILLE = const(2000)
 
 class ImaxDialect(Dialect):
     loader: ImaxLoader
+    watches_every_tick = True
 
     def __init__(self, registers: bank.Registers, settings: Settings) -> None:
         self._parameters = Parameters(registers)
@@ -180,7 +182,8 @@ class ImaxDialect(Dialect):
         if values[_HOME] and supervisor.state > HOMING:
             values[_HOME] = 0
         if values[_FAST_FORWARD]:
-            least = _FAST_FORWARD_PERMILLE if supervisor.timeline.fifo.count > _FAST_FORWARD_FRAMES else -1
+            waiting = supervisor.timeline.fifo.words[COUNT]
+            least = _FAST_FORWARD_PERMILLE if waiting > _FAST_FORWARD_FRAMES else -1
             self.settings.speed_permille = max(values[_FN_PLAYBACK_SPEED], least)
         if self._drive_access.count:
             self._drive_access.chore(elapsed_us)

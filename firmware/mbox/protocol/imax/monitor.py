@@ -69,7 +69,7 @@ class Monitor:
         words[0x41] = can.receive_errors
         words[0x43] = can.aborted
         words[0x48] = timeline.fifo.write_index()
-        words[0x49] = timeline.fifo.read_index
+        words[0x49] = timeline.fifo.read_index()
         words[0x5E] = dn[0x5F]
         words[0x66] = dn[0x66]
         words[0x81] = self.error()

@@ -1,9 +1,8 @@
 """The PA bank: the parameters that are an Fn seen in a second place, and those that act when written."""
 
-import sys
 from array import array
 
-from mbox.compat import ON_MICROPYTHON, const, micropython, ptr16
+from mbox.compat import const, micropython, ptr16, unload
 from mbox.protocol.dialect import word_at
 from mbox.registers.bank import NOT_WRITABLE, OUT_OF_RANGE, STORE_FAILED, Registers
 from mbox.timing import rate_fits
@@ -43,11 +42,8 @@ class Parameters:
         registers.define(table.PA, _PA)
         registers.dialect_commands = self
         self.share(0, 0, False)
-        if ON_MICROPYTHON:
-            # The rest of this dialect does not fit an RP2040's heap beside the tables.
-            for package in ("mbox.protocol.imax", "mbox.registers"):
-                del sys.modules[package + ".table"]
-                delattr(sys.modules[package], "table")
+        # The rest of this dialect does not fit an RP2040's heap beside the tables.
+        unload("mbox.protocol.imax.table", "mbox.registers.table")
 
     def check(self, first: int, count: int, words: bytearray, at: int, save: bool) -> int:
         if 2 < _written(_MODE, first, count, words, at) < 10:

@@ -1,34 +1,18 @@
-"""Rewrites the firmware's source so that it fits a board's heap, where every name and import costs RAM.
-
-Constants become numbers, what only the type checker reads goes, and private attributes share short
-names. Every statement keeps its line, so a traceback still points into the real source.
-"""
+"""Turns constants into numbers, and removes what only the type checker reads."""
 
 import ast
 from collections.abc import Iterator, Mapping
 
-from openmbox.deploy.short_names import shorten_private_attributes
-
 # The compiler acts on these itself, in decorators and viper code.
-_COMPILER_NAMES = {"micropython", "ptr8", "ptr16", "ptr32", "uint"}
-_BLOCKS = ("body", "handlers", "orelse", "finalbody")
+COMPILER_NAMES = {"micropython", "ptr8", "ptr16", "ptr32", "uint"}
 
 
-def link(sources: Mapping[str, str]) -> dict[str, str]:
-    """Both are keyed by path, such as "mbox/compat.py". Programs that use the package may be included."""
-    trees = {_module_name(path): ast.parse(source, path) for path, source in sources.items()}
+def inline_constants(trees: Mapping[str, ast.Module]) -> None:
     constants = _Constants(trees)
-    shorten_private_attributes(trees)
-    for name, tree in trees.items():
-        _Inliner(constants, name).visit(tree)
-    for path in sources:
-        if not path.endswith("__init__.py"):
-            _drop_unused_imports(trees[_module_name(path)], constants.taken_from(_module_name(path)))
-    return {path: _lay_out(trees[_module_name(path)]) for path in sources}
-
-
-def _module_name(path: str) -> str:
-    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    for module, tree in trees.items():
+        _Inliner(constants, module).visit(tree)
+    for module, tree in trees.items():
+        _drop_unused_imports(tree, constants.taken_from(module))
 
 
 def _constant_definition(node: ast.AST) -> tuple[str, ast.expr] | None:
@@ -129,7 +113,7 @@ def _number(value: int | None) -> ast.expr | None:
 
 
 def _names_needed(node: ast.AST, in_viper: bool = False) -> Iterator[str]:
-    if isinstance(node, ast.Name) and not (in_viper and node.id in _COMPILER_NAMES):
+    if isinstance(node, ast.Name) and not (in_viper and node.id in COMPILER_NAMES):
         yield node.id
     in_viper = in_viper or (isinstance(node, ast.FunctionDef) and _is_viper(node))
     for child in ast.iter_child_nodes(node):
@@ -142,44 +126,3 @@ def _drop_unused_imports(tree: ast.Module, passed_on: set[str]) -> None:
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             node.names = [alias for alias in node.names if (alias.asname or alias.name) in needed]
-
-
-def _lay_out(tree: ast.Module) -> str:
-    lines: list[str] = []
-
-    def put(text: str, line_number: int, depth: int) -> None:
-        lines.extend([""] * (line_number - 1 - len(lines)))
-        lines.append(" " * depth + text)
-
-    def put_block(statements: list[ast.stmt], depth: int) -> None:
-        kept = [node for node in statements if not isinstance(node, ast.ImportFrom) or node.names]
-        if not kept and depth:
-            put("pass", 0, depth)
-        for node in kept:
-            put_statement(node, depth)
-
-    def put_statement(node: ast.stmt | ast.ExceptHandler, depth: int, prefix: str = "") -> None:
-        blocks = {field: getattr(node, field) for field in _BLOCKS if hasattr(node, field)}
-        for field in blocks:
-            setattr(node, field, [])
-        *decorators, heading = ast.unparse(node).strip().splitlines()
-        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
-            # MicroPython does `a, b = c, d` without allocating a tuple only when it has no brackets.
-            value = ast.unparse(node.value)
-            heading = heading.removesuffix(value) + value[1:-1]
-        for decorator in decorators:
-            put(decorator, node.lineno - len(decorators), depth)
-        put(prefix + heading, node.lineno, depth)
-        for field, block in blocks.items():
-            if field == "handlers":
-                for handler in block:
-                    put_statement(handler, depth)
-            elif field == "orelse" and isinstance(node, ast.If) and [type(n) for n in block] == [ast.If]:
-                put_statement(block[0], depth, "el")
-            elif field == "body" or block:
-                if field != "body":
-                    put("else:" if field == "orelse" else "finally:", 0, depth)
-                put_block(block, depth + 1)
-
-    put_block(tree.body, 0)
-    return "\n".join(lines) + "\n"
