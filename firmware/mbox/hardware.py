@@ -49,13 +49,13 @@ class Clock:
     """Idles until the deadline, or until a chip pulls its interrupt line low."""
 
     def __init__(self, first_line: Pin, second_line: Pin) -> None:
-        self.now_us = ticks_us
+        self.now_us: Any = ticks_us
         self._first_line = first_line
         self._second_line = second_line
 
     @micropython.viper
     def idle(self, duration_us: int) -> object:
-        now_us: Any = self.now_us
+        now_us = self.now_us
         first_line = self._first_line
         second_line = self._second_line
         deadline_us = int(now_us()) + duration_us
@@ -68,7 +68,7 @@ class Rp2040Clock:
     """The same, straight from the registers. It spins: MicroPython's sleeps are too coarse."""
 
     def __init__(self, first_pin: int, second_pin: int) -> None:
-        self.now_us = ticks_us
+        self.now_us: Any = ticks_us
         self._lines = 1 << first_pin | 1 << second_pin
 
     @micropython.viper

@@ -17,7 +17,14 @@ from openmbox.sim.machine import VirtualMachine
 _COMMIT_US = 45_000  # one sector erase
 
 # These reach the machine, so each VirtualMachine needs its own copy. All others are shared.
-_PRIVATE_MODULES = ("mbox.boot", "mbox.console", "mbox.hardware", "mbox.runner", "mbox.registers.store")
+_PRIVATE_MODULES = (
+    "mbox.boot",
+    "mbox.console",
+    "mbox.crash",
+    "mbox.hardware",
+    "mbox.runner",
+    "mbox.registers.store",
+)
 
 
 @functools.cache
