@@ -1,5 +1,8 @@
 """The quick part of the soak. `python -m host_tests.campaign --seed N` replays a run that fails."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from host_tests.campaign.__main__ import main, run_seed
@@ -7,6 +10,7 @@ from host_tests.campaign.fuzz import FUZZERS
 from host_tests.campaign.long_ride import long_ride
 from host_tests.campaign.scenario import Scenario
 from host_tests.campaign.trial import Trial
+from mbox import faults
 
 # Each fault twice, and each state in both dialects on both drive protocols.
 QUICK_SEEDS = range(32)
@@ -53,3 +57,9 @@ def test_a_seed_replays_exactly(capsys):
     stories = [(main(["--seed", "16"]), capsys.readouterr().out) for _ in range(2)]
     assert stories[0] == stories[1]
     assert stories[0][0] == 0 and "drive alarm begins" in stories[0][1]
+
+
+def test_the_troubleshooting_page_lists_every_fault_code():
+    page = (Path(__file__).parents[2] / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
+    codes = sorted(code for name, code in vars(faults).items() if name.isupper())
+    assert list(map(int, re.findall(r"^\| (\d+) \|", page, re.MULTILINE))) == codes
