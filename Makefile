@@ -44,6 +44,9 @@ flash: $(READY)
 bench: $(READY)
 	$(BIN)/python -m host_tests.benchmarks
 
+soak: $(READY)
+	$(BIN)/python -m host_tests.campaign
+
 docs: $(READY)
 	$(BIN)/python -m openmbox.registers.reference > docs/registers.md
 

@@ -67,6 +67,7 @@ class Controller:
         registers.publish = self.status.publish
 
         self._loop = loop = Loop(self)
+        self.chores = loop.chores
         self.step = loop.step
         self.step_or_idle = loop.work_then_idle
         loop.configure_steps.extend(loads + (self.supervisor.configure,))
@@ -85,7 +86,7 @@ class Controller:
         if kind.sense is not Part.sense:
             loop.senses.insert(max(len(loop.senses) - 1, 0), part.sense)  # the stop logic stays last
         if kind.chore is not Part.chore:
-            loop.chores.append(part.chore)
+            self.chores.add(part.chore)
         if kind.configure is not Part.configure:
             loop.configure_steps.append(part.configure)
             part.configure()

@@ -10,7 +10,7 @@ class Part:
     def chore(self, elapsed_us: int) -> object:
         """About once a tick, in the loop's spare time. `elapsed_us` is the time since the last call.
 
-        Return True to be called again in the loop's next spare step, to take a long job in slices.
+        It may return how many microseconds can pass before the next call; see mbox.chores.
         """
 
     def configure(self) -> None:

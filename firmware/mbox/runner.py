@@ -26,7 +26,6 @@ class Runner(Part):
         self._keyboard = hardware.keyboard()
         self.interrupt = KeyboardInterrupt()  # made now, since the heap will be locked
         self._listening = False
-        self._waited_us = 0
         everything = [controller.network, controller.can] + controller.parts
         self._sources: list[Any] = [source for source in everything if hasattr(source, "problem")]
         self._told = [""] * len(self._sources)
@@ -80,11 +79,11 @@ class Runner(Part):
         print("openmbox: halted by", self.cause)
         self._keyboard.release()
 
-    def chore(self, elapsed_us: int) -> None:
-        self._waited_us += elapsed_us
-        if self._waited_us < _LOOK_EVERY_US:
-            return
-        self._waited_us = 0
+    def chore(self, elapsed_us: int) -> int:
+        self._look()
+        return _LOOK_EVERY_US
+
+    def _look(self) -> None:
         self._feed()
         if not self._listening:
             return

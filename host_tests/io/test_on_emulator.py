@@ -1,29 +1,18 @@
 """Every part at once, on real MicroPython. The loop holds the heap locked, so an allocation would halt it."""
 
 import math
-import re
 
 import pytest
 
+from host_tests.benchmarks.speed import FullBoard
 from host_tests.datagrams import PLAYING, STOPPED, function_of, play
 from host_tests.io.people import MODE, SET, UP, RigMaster
-from openmbox import bundle
-from openmbox.boards import load_board
-from openmbox.sim.board_rig import BoardRig
 
 SETTINGS = ("Fn00C=1000", "Fn00D=20", "Fn069=192", "Fn090=-8", "Fn07B=6", "Fn018=1", "Fn10C=30000")
-REPORT_HEAP = b"runner.run()\nimport gc; gc.collect(); print('free heap:', gc.mem_free())\n"
-
-
-class HeapReportingRig(BoardRig):
-    def _install(self, files, start_ticks_us):
-        main = bundle.MAIN_PY.read_bytes().replace(b"runner.run()\n", REPORT_HEAP)
-        super()._install(files | {"main.py": main}, start_ticks_us)
 
 
 def test_a_stream_plays_with_every_part_in_use():
-    board = load_board(bundle.BOARDS / "w5500-evb-pico" / "full.toml")
-    rig = HeapReportingRig(board, *SETTINGS, start_mm=0.2).home()
+    rig = FullBoard(*SETTINGS, start_mm=0.2).home()
     terminals = rig.peripherals
     terminals.set_inputs(0b101)
     for channel, volts in enumerate([0.05, 0.1, 0.15, 0.2, 0.25]):
@@ -46,11 +35,9 @@ def test_a_stream_plays_with_every_part_in_use():
     rig.run(20)
     assert (rig.state(), rig.get("fault"), rig.get("missed_ticks")) == (STOPPED, 0, 0)
 
-    rig.interrupt()
-    rig.run_until(lambda: re.search(r"free heap: \d+\n", rig.printed()))
+    assert rig.halt_for_free_heap() >= 40_000
     assert "halted by Ctrl-C" in rig.printed()
     assert (terminals.outputs, terminals.panel.text) == (0, "   HALt ")
-    assert int(re.search(r"free heap: (\d+)", rig.printed())[1]) >= 40_000
 
 
 def play_stream(rig):

@@ -16,21 +16,18 @@ _PROBE = const(0xB2)
 class HC165:
     def __init__(self, spi: "Any", select: "Any", count: int) -> None:
         """`select` starts low, which loads the inputs and keeps the buffer off the bus."""
-        self._exchange = spi.write_readinto
-        self._select = select
-        self._chips = (count + 7) // 8
-        self._sent = bytes((_PROBE,)) + bytes(self._chips)
-        self._received = bytearray(self._chips + 1)
+        chips = (count + 7) // 8
+        self._kit = (spi.write_readinto, select, bytes((_PROBE,)) + bytes(chips), bytearray(chips + 1), chips)
 
     @micropython.viper
     def read(self) -> int:
         """A bit for each pin that is low, or -1."""
-        select = self._select
+        exchange, select, sent, answer, chip_count = self._kit
         select(1)
-        self._exchange(self._sent, self._received)
+        exchange(sent, answer)
         select(0)
-        received = ptr8(self._received)
-        chips = int(self._chips)
+        received = ptr8(answer)
+        chips = int(chip_count)
         if received[chips] != _PROBE:
             return -1
         return received[0] ^ 0xFF if chips == 1 else (received[1] << 8 | received[0]) ^ 0xFFFF

@@ -13,15 +13,13 @@ _TOP_MV = const(10000)
 
 class MCP4922:
     def __init__(self, spi: "Any", cs: "Any") -> None:
-        self._send = spi.write
-        self._cs = cs
-        self._word = bytearray(2)
+        self._kit = (spi.write, cs, bytearray(2))
 
     def write(self, channel: int, millivolts: int) -> None:
         code = (millivolts * _TOP_CODE + _TOP_MV // 2) // _TOP_MV
-        word, cs = self._word, self._cs
+        send, cs, word = self._kit
         word[0] = channel << 7 | _ON_AT_GAIN_1 | code >> 8
         word[1] = code & 0xFF
         cs(0)
-        self._send(word)
+        send(word)
         cs(1)

@@ -2,7 +2,7 @@
 
 from mbox import faults
 from mbox.compat import const, copy_bytes, ints, micropython, ptr8, ptr16, ptr32
-from mbox.io.scheduler import AT_ONCE, NEXT_TICK
+from mbox.chores import AT_ONCE, NEXT_TICK
 from mbox.motion.frame import DAC_2, DOUT, NO_TARGET, TIME_MS
 from mbox.motion.supervisor import PLAYING, READY
 from mbox.part import Part

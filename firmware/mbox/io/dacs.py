@@ -32,14 +32,12 @@ class Dacs(Part):
     def __init__(
         self, controller: "Controller", outputs: "Outputs", write: "Callable[[int, int], object] | None"
     ) -> None:
-        self._write = write
-        self._outputs = outputs
         self._effects = controller.effects
         self._fn = controller.registers.values
-        self._dn = controller.registers.dn
         self._publish = controller.status.publish
         self._written_mv = ints(2)
         self._written_mv[0] = self._written_mv[1] = -1
+        self._kit = (self._fn, controller.registers.dn, self._written_mv, self._effects, outputs, write)
         self._sawtooth_us = 0
         self._watching = False
         self._wait_us = _REWRITE_US
@@ -64,12 +62,12 @@ class Dacs(Part):
 
     @micropython.viper
     def run(self, elapsed_us: int) -> int:
-        fn = ptr16(self._fn)
-        dn = ptr16(self._dn)
-        written_mv = ptr32(self._written_mv)
-        effects = self._effects
+        values, status, written, effects, outputs, write = self._kit
+        fn = ptr16(values)
+        dn = ptr16(status)
+        written_mv = ptr32(written)
         effects.changed = int(effects.changed) & int(DOUT_WORDS)
-        safe = int(self._outputs.safe)
+        safe = int(outputs.safe)
         for channel in range(2):
             source = fn[_SOURCE + channel] & 0xFFFF
             host_word = source - _FIRST_HOST_WORD
@@ -93,8 +91,8 @@ class Dacs(Part):
             if millivolts != written_mv[channel]:
                 written_mv[channel] = millivolts
                 dn[_OUTPUT + channel] = millivolts
-                if self._write:
-                    self._write(channel, millivolts)
+                if write:
+                    write(channel, millivolts)
         return int(self._wait_us)
 
     def make_safe(self) -> None:

@@ -4,7 +4,6 @@ from mbox.io.counters import Counters
 from mbox.io.dacs import Dacs
 from mbox.io.inputs import Inputs
 from mbox.io.outputs import Outputs
-from mbox.io.scheduler import Scheduler
 from mbox.registers.effects import DAC_WORDS, DOUT_WORDS
 
 TYPE_CHECKING = False
@@ -39,7 +38,6 @@ class Kit:
 
     def __init__(self, controller: "Controller") -> None:
         self.controller = controller
-        self.scheduler = Scheduler(controller.clock, controller.effects)
 
     def make_inputs(self, read: "Callable[[], int]", count: int) -> Inputs:
         return Inputs(self.controller, read, count)
@@ -73,10 +71,10 @@ class Kit:
         self.add(self.make_inputs(devices.read_inputs or int, devices.input_count))
         outputs = self.make_outputs(devices.write_outputs)
         self.add(outputs)
-        self.scheduler.add(outputs.run, DOUT_WORDS)
+        controller.chores.add(outputs.run, DOUT_WORDS)
         dacs = Dacs(controller, outputs, devices.write_dac)
         self.add(dacs, dacs.refresh_sources)
-        self.scheduler.add(dacs.run, DAC_WORDS)
+        controller.chores.add(dacs.run, DAC_WORDS)
         if devices.adc:
             analogue = self.make_analogue(devices.adc)
             self.add(analogue, analogue.run)
@@ -96,9 +94,8 @@ class Kit:
             self.add(panel, panel.run)
         counters = Counters(controller)
         self.add(counters, counters.sample, counters.carry)
-        self.add(self.scheduler)
 
     def add(self, part: "Part", *tasks: "Callable[[int], int]") -> None:
         self.controller.add(part)
         for task in tasks:
-            self.scheduler.add(task)
+            self.controller.chores.add(task)

@@ -2,7 +2,7 @@
 
 from mbox.compat import const
 from mbox.io.display import DIGITS, Display
-from mbox.io.scheduler import AT_ONCE, NEXT_TICK
+from mbox.chores import AT_ONCE, NEXT_TICK
 from mbox.motion.supervisor import HOMING, PLAYING
 from mbox.part import Part
 from mbox.registers.bank import DN

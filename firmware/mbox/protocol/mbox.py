@@ -1,5 +1,6 @@
 """The MBOX dialect: register reads and writes, play frames and reports."""
 
+from mbox.chores import NEXT_TICK
 from mbox.compat import const, copy_bytes, micropython, ptr8, ptr32
 from mbox.motion.fifo import CAPACITY, COUNT
 from mbox.motion.frame import DOUT, TIME_MS
@@ -38,6 +39,7 @@ _REPORT_INTERVAL = const(0x041)
 _REPORT_START = const(0x042)
 _REPORT_COUNT = const(0x043)
 _ALWAYS = const(1)
+_LOOK_EVERY_US = const(20_000)
 
 
 class MboxDialect(Dialect):
@@ -65,13 +67,13 @@ class MboxDialect(Dialect):
             return self._access(length, channel, function == _WRITE)
         return 0
 
-    def chore(self, elapsed_us: int) -> None:
+    def chore(self, elapsed_us: int) -> int:
         fn = self._values
         mode = fn[_REPORT_MODE]
         interval = mode and fn[_REPORT_INTERVAL]
         if not (interval and (mode == _ALWAYS or self.controller.supervisor.fault)):
             self._reporting = False
-            return
+            return _LOOK_EVERY_US
         self._since_report_us += elapsed_us
         self._since_report_ms += self._since_report_us // 1000
         self._since_report_us %= 1000
@@ -80,6 +82,7 @@ class MboxDialect(Dialect):
             self._since_report_ms = self._since_report_ms % interval_ms if self._reporting else 0
             self._reporting = True
             self._report()
+        return NEXT_TICK
 
     def finish(self) -> None:
         function = self._unplayed

@@ -6,7 +6,7 @@ silence is not one frame, its end is searched for a request.
 """
 
 from mbox.compat import const, copy_bytes, micropython, ptr8, ticks_diff
-from mbox.io.scheduler import AT_ONCE, NEXT_TICK
+from mbox.chores import AT_ONCE, NEXT_TICK
 from mbox.part import Part
 
 TYPE_CHECKING = False

@@ -1,5 +1,7 @@
 """The live registers. UDP, Modbus, the panel and the REPL all read and write through this class."""
 
+from array import array
+
 from mbox.compat import Ints, const, ints, micropython, ptr8, ptr16
 from mbox.registers import store
 
@@ -79,14 +81,12 @@ class Registers:
         self.publish: Callable[[], None] | None = None  # brings `dn` up to date
         self.dialect_dn: Callable[[], Ints] | None = None  # gives those words, up to date
         self._storage = storage
-        self.defaults = ints(_PLACES, "h")
         self._flags = bytearray(_PLACES)
-        # A value is in range when (word - lowest) & 0xFFFF <= span, whether it is signed or not.
-        self._lowest = ints(_PLACES, "H")
-        self._span = ints(_PLACES, "H")
+        # Each place has a rule: lowest, span, default. Signed or not, a word is in range when
+        # (word - lowest) & 0xFFFF <= span. Rule 0 is for undefined registers.
+        self._rule_of = bytearray(_PLACES)
+        self._rules = array("H", (0, 0xFFFF, 0))
         self._word = bytearray(2)
-        for place in range(_PLACES):
-            self._span[place] = 0xFFFF
         self.define(table.FN, 0)
         self.define(table.CN, CN_PLACE)
         self._load()
@@ -95,6 +95,7 @@ class Registers:
         """Give ranges and defaults to a bank. Values that came from the store stay."""
         from mbox.registers import table
 
+        known: dict[tuple[int, int, int], int] = {}
         for address, _, _, lowest, highest, default, flags, count in rows:
             words = 2 if flags & table.WIDE else 1
             step = (-1 if default < 0 else 1) if flags & table.COUNTING else 0
@@ -107,14 +108,18 @@ class Registers:
             for index in range(count * words):
                 place = first_place + address + index
                 high_word = index % words
-                self._lowest[place] = lowest & 0xFFFF
-                self._span[place] = 0x3FFF if high_word else highest - lowest  # 32-bit values stay small
-                self.defaults[place] = 0 if high_word else _signed(default + step * index)
-                if not (self._flags[place] & kept_flags & _KEPT):
-                    self.values[place] = self.saved[place] = self.defaults[place]
-                elif not self._in_range(place, self.saved[place]):
-                    self.values[place] = self.saved[place] = self.defaults[place]
+                span = 0x3FFF if high_word else highest - lowest  # 32-bit values stay small integers
+                rule = (lowest & 0xFFFF, span, 0 if high_word else default + step * index & 0xFFFF)
+                if rule not in known:
+                    known[rule] = len(self._rules) // 3
+                    self._rules.extend(array("H", rule))
+                self._rule_of[place] = known[rule]
+                stored = self._flags[place] & kept_flags & _KEPT
+                if stored and not self._in_range(place, self.saved[place]):
                     self.store_problem = "a value is out of range"
+                    stored = 0
+                if not stored:
+                    self.record(place, rule[2])
                 self._flags[place] = kept_flags
 
     def read(self, bank: int, address: int, count: int, out: bytearray, at: int) -> int:
@@ -167,14 +172,17 @@ class Registers:
         """For the firmware's own records. They reach flash with the next save; set `save_pending` for one."""
         self.values[place] = self.saved[place] = _signed(value)
 
+    def default(self, place: int) -> int:
+        return _signed(self._rules[3 * self._rule_of[place] + 2])
+
     def restore_defaults(self) -> None:
         """Everything but the records, and a stop that is in force. Slow: only at standstill."""
         stopped = self.values[_QUICK_STOP] == 1
         for place in range(CN_PLACE):
             if not self._flags[place] & _READ_ONLY:
-                if self._flags[place] & _AT_RESTART and self.values[place] != self.defaults[place]:
+                if self._flags[place] & _AT_RESTART and self.values[place] != self.default(place):
                     self.restart_needed = True
-                self.values[place] = self.saved[place] = self.defaults[place]
+                self.values[place] = self.saved[place] = self.default(place)
         if stopped:
             self.values[_QUICK_STOP] = 1
         self.store_problem = ""
@@ -209,7 +217,8 @@ class Registers:
         return self.dn if bank == DN else self.values
 
     def _in_range(self, place: int, word: int) -> bool:
-        return (word - self._lowest[place]) & 0xFFFF <= self._span[place]
+        rule = 3 * self._rule_of[place]
+        return (word - self._rules[rule]) & 0xFFFF <= self._rules[rule + 1]
 
     def _check_span(self, bank: int, address: int, count: int) -> int:
         if not 1 <= count <= MAX_COUNT:
@@ -219,12 +228,13 @@ class Registers:
     @micropython.viper
     def _check_values(self, first: int, count: int, words: ptr8, at: int) -> int:
         flags = ptr8(self._flags)
-        lowest = ptr16(self._lowest)
-        span = ptr16(self._span)
+        rule_of = ptr8(self._rule_of)
+        rules = ptr16(self._rules)
         for place in range(first, first + count):
             if flags[place] & _READ_ONLY:
                 return NOT_WRITABLE
-            if ((words[at] << 8 | words[at + 1]) - lowest[place]) & 0xFFFF > span[place]:
+            rule = 3 * rule_of[place]
+            if ((words[at] << 8 | words[at + 1]) - rules[rule]) & 0xFFFF > rules[rule + 1]:
                 return OUT_OF_RANGE
             at += 2
         return 0

@@ -19,8 +19,8 @@ class Effects:
     """`live` and `changed` have a bit for each of the eight words."""
 
     def __init__(self, registers: Registers) -> None:
-        self._fn = registers.values
         self._dn = registers.dn
+        self._kit = (registers.values, registers.dn, _ADDRESSES, _IN_FRAME)
         self.live = 0  # a host has set it since the outputs were last safe
         self.changed = 0  # cleared by the part that shows it
         self.ignore_frames = False
@@ -41,10 +41,11 @@ class Effects:
     def _show(self, frame: ptr32, first: int) -> object:
         if self.ignore_frames:
             return None
-        fn = ptr16(self._fn)
-        dn = ptr16(self._dn)
-        addresses = ptr8(_ADDRESSES)
-        in_frame = ptr8(_IN_FRAME)
+        values, status, address_bytes, frame_indexes = self._kit
+        fn = ptr16(values)
+        dn = ptr16(status)
+        addresses = ptr8(address_bytes)
+        in_frame = ptr8(frame_indexes)
         live = int(self.live)
         changed = 0
         for index in range(4):

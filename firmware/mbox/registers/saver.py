@@ -8,6 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mbox.controller import Controller
 
+_LOOK_EVERY_US = const(20_000)
 _HISTORY = const(0x070)
 _HISTORY_LENGTH = const(8)
 
@@ -26,11 +27,12 @@ class Saver(Part):
         self._booted_on_defaults = bool(self._registers.store_problem)
         self._debt_us = 0
 
-    def chore(self, elapsed_us: int) -> None:
+    def chore(self, elapsed_us: int) -> int:
         if self._debt_us > 0:
             self._debt_us -= elapsed_us
         if self._registers.save_pending or self.defaults_wanted:
             self.save_if_still()
+        return _LOOK_EVERY_US
 
     def fault(self) -> int:
         # After a lost store, the axes in force are the defaults: restored ones need the restart first.

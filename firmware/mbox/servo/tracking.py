@@ -28,6 +28,7 @@ class Tracking:
         for axis in range(MAX_AXES):
             self._state[_SIGN + axis] = -1 if settings.reversed_axes >> axis & 1 else 1
         self._state[_PERIOD_US] = settings.period_us
+        self._kit = (self._state, setpoint, self.target, settings)
 
     def upward(self, axis: int, value: int) -> int:
         """A speed or a load in the motor's sense as the platform's, or the reverse."""
@@ -71,11 +72,12 @@ class Tracking:
     @micropython.viper
     def advance(self, axis_count: int) -> object:
         """Once a tick: turn the setpoints into `target`."""
-        state = ptr32(self._state)
-        setpoints = ptr32(self._setpoint)
-        target = ptr16(self.target)
+        numbers, setpoint_words, target_halves, settings = self._kit
+        state = ptr32(numbers)
+        setpoints = ptr32(setpoint_words)
+        target = ptr16(target_halves)
         period_us = state[_PERIOD_US]
-        decay = (period_us << 10) // (int(self._settings.following_lag_ms) * 1000 + period_us)
+        decay = (period_us << 10) // (int(settings.following_lag_ms) * 1000 + period_us)
         for axis in range(axis_count):
             setpoint = setpoints[axis]
             step = setpoint - state[_PREVIOUS + axis]

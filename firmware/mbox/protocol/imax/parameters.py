@@ -76,7 +76,8 @@ class Parameters:
         store, values[_STORE] = values[_STORE], 0
         changed = self.share(first, first + count, save)
         if store == _RESTORE_DEFAULTS:
-            _copy_bank(values, registers.defaults)
+            for place in range(_PA, _END):
+                values[place] = registers.default(place)
             self.share(_PA, _END, False)
             registers.restart_needed = dialect is not None
         elif store == _SAVE:

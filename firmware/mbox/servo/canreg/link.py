@@ -39,15 +39,13 @@ class Link:
         self.reporter = 0
         self.awaited = -1  # the exchange whose request is out, or -1
         self.ticks_waited = 0  # for the user to count; each request zeroes it
-        self._outbox = outbox
-        self._inbox = inbox
-        self._nodes = settings.node
-        self._target = target
+        self._in = (inbox, inbox.slots, inbox.mask)
         self._expected = 0  # node << 22 | function << 14 | the low bits of the address
         self._period_us = settings.period_us
-        self._period_ms = (settings.period_us + 999) // 1000
         # Step to rpm, times 1024, and a sixteenth faster so that a lost frame is made up. 0 in mode 4.
         self._rpm_scale = 6000 * 1088 // settings.period_us if settings.canreg_speed_argument else 0
+        self._out = (outbox, outbox.slots, settings.node, target, outbox.claim)
+        self._streaming = (outbox.mask, self._rpm_scale, self.argument(0, 1))
 
     def argument(self, pulses: int, ticks: int) -> int:
         """The argument of a position command that is to cover `pulses` in `ticks`."""
@@ -61,23 +59,24 @@ class Link:
 
         A position command takes the axis's target, and `value` as its argument.
         """
+        _, frames, nodes, target_halves, claim = self._out
         axis = exchange >> 8
         row = 3 * (exchange & 0xFF)
         requests = ptr16(REQUESTS)
         function = requests[row]
         address = requests[row + 1]
-        node = ptr32(self._nodes)[axis]
+        node = ptr32(nodes)[axis]
         self.awaited = exchange
         self.ticks_waited = 0
         length = 4 if function < _FIRST_WRITE else 6 if function < _POSITION else 8
-        at = int(self._outbox.claim(_TO_DRIVE + node, length))
+        at = int(claim(_TO_DRIVE + node, length))
         self._expected = node << 22 | function << 14 | (address & 0x3FFF)
         if at < 0:
             return 0
-        slots = ptr8(self._outbox.slots)
+        slots = ptr8(frames)
         low = 0
         if length == 8:
-            target = ptr16(self._target)
+            target = ptr16(target_halves)
             address = value
             value = target[3 * axis]
             low = target[3 * axis + 1]
@@ -93,15 +92,16 @@ class Link:
     @micropython.viper
     def stream(self, axis_count: int, skipped: int) -> int:
         """Stage the target of each axis that is not in the mask `skipped`, and return the bus bits."""
-        outbox = self._outbox
-        slots = ptr8(outbox.slots)
+        outbox, frames, node_words, target_halves, _ = self._out
+        ring_mask, scale, period_ms = self._streaming
+        slots = ptr8(frames)
         head = int(outbox.head)
         tail = int(outbox.tail)
-        mask = int(outbox.mask)
-        nodes = ptr32(self._nodes)
-        target = ptr16(self._target)
-        rpm_scale = int(self._rpm_scale)
-        argument = int(self._period_ms)
+        mask = int(ring_mask)
+        nodes = ptr32(node_words)
+        target = ptr16(target_halves)
+        rpm_scale = int(scale)
+        argument = int(period_ms)
         bits = 0
         for axis in range(axis_count):
             if (skipped >> axis) & 1 or (head + _SLOT_BYTES) & mask == tail:
@@ -135,8 +135,8 @@ class Link:
     @micropython.viper
     def receive(self) -> int:
         """Empty the inbox. Returns the exchange that has ended, if any, with the flags of what came."""
-        inbox = self._inbox
-        slots = ptr8(inbox.slots)
+        inbox, frames, ring_mask = self._in
+        slots = ptr8(frames)
         slot = int(inbox.tail)
         end = int(inbox.released)
         awaited = int(self.awaited)
@@ -146,7 +146,7 @@ class Link:
             station = (slots[slot + _ID_AT] << 3 | slots[slot + _ID_AT + 1] >> 5) & 0x1FF
             length = slots[slot + _LENGTH_AT]
             at = slot + _DATA_AT
-            slot = (slot + _SLOT_BYTES) & int(inbox.mask)
+            slot = (slot + _SLOT_BYTES) & int(ring_mask)
             function = slots[at + 1]
             if length >= 2 and station < _TO_HOST and function == _FAULT_REPORT:
                 self.reporter = station

@@ -65,6 +65,10 @@ class CanRegDrives(Drives):
         self._step = self._wait_ticks = 0
         self._quiet = False  # the drives take 5A
         self._steered_at = ints(MAX_AXES)
+        # Bound once, for the routine tick: looking a method up costs more than most of them take.
+        link, poller, health = self._link, self.poller, self.health
+        self._routine = (link, poller, health, self.tracking.advance, link.stream, link.request, poller.rota.advance)
+        self._hearing = (poller, health.hear, link.receive)
 
     @staticmethod
     def bits_per_tick(axis_count: int) -> int:
@@ -114,28 +118,28 @@ class CanRegDrives(Drives):
         self.poller.pass_on(axis, address, value)
 
     def tick(self) -> None:
-        link = self._link
-        poller = self.poller
-        if link.awaited >= 0:
+        link, poller, health, advance, stream, request, next_poll = self._routine
+        awaited = link.awaited >= 0
+        if awaited:
             self._collect()
-        if poller.routine and link.awaited < 0:
-            count = self._count
-            self.tracking.advance(count)
-            self.bits_sent += link.stream(count, self.health.failed) + link.request(
-                poller.rota.advance(USUAL_ROUNDS), 0
-            )
+            awaited = link.awaited >= 0
+        count = self._count
+        if poller.routine and not awaited:
+            advance(count)
+            self.bits_sent += stream(count, health.failed) + request(next_poll(USUAL_ROUNDS), 0)
             return
         if self._step:
             self._sequence()
         if poller.pace >= STREAMING:
-            self.tracking.advance(self._count)
+            advance(count)
             if self._quiet:
-                self.bits_sent += link.stream(self._count, self.health.failed)
+                self.bits_sent += stream(count, health.failed)
         poller.tick()
 
     def listen(self) -> None:
-        if self.poller.routine:
-            self.health.hear(self._link.receive())
+        poller, hear, receive = self._hearing
+        if poller.routine:
+            hear(receive())
             return
         self._collect()
         outbox = self.can.outbox

@@ -1,6 +1,7 @@
 """Joins modules that are always loaded together into one file, whose globals get short names."""
 
 import ast
+import builtins
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
@@ -23,7 +24,6 @@ _FILES = {
         "io.outputs",
         "io.dacs",
         "io.counters",
-        "io.scheduler",
     ),
     "mbox.canreg": ("servo.canreg",),
     "mbox.cia402": ("servo.cia402",),
@@ -39,6 +39,7 @@ _FILES = {
     "mbox.modbus": ("protocol.modbus", "protocol.modbus_rtu"),
 }
 _NAMES_KEPT = ("mbox", "mbox.boot", "mbox.console", "mbox.faults")  # main.py and the REPL use them
+_OPTIONAL = ("imax", "cia402", "canreg", "shaper", "console")
 # A global is found at once. A built-in is found only after every global has been tried.
 _BUILT_INS = {"abs", "any", "len", "max", "min"}
 
@@ -73,6 +74,16 @@ def _bound_in(scope: ast.AST) -> Iterator[str]:
         yield from _bound_in(node)
 
 
+def _spare_names(trees: Mapping[str, ast.Module]) -> list[str]:
+    """Names that cost a board nothing, since the controller's attributes have them already."""
+    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+    taken = {getattr(node, field, "") for node in nodes for field in ("id", "arg", "name", "asname")}
+    always_loaded = (tree for module, tree in trees.items() if not any(part in module for part in _OPTIONAL))
+    stored = (node for tree in always_loaded for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+    attributes = {node.attr for node in stored if isinstance(node.ctx, ast.Store)}
+    return sorted(attributes - taken - set(dir(builtins))) + [f"g{number}" for number in range(1000)]
+
+
 class _Program:
     def __init__(self, trees: Mapping[str, ast.Module]) -> None:
         self.trees = trees
@@ -92,6 +103,7 @@ class _Program:
                     self.defined[module].update(node.names)
                 elif isinstance(node, ast.ClassDef):
                     self._classes.add((module, node.name))
+        self._spare_names = _spare_names(trees)
         self.files: dict[str, list[str]] = defaultdict(list)
         self.file_of: dict[str, str] = {}
         for file, roots in _FILES.items():
@@ -116,7 +128,7 @@ class _Program:
             plain = symbol in self._classes or name in COMPILER_NAMES or not (ours or "." in name or not name)
             if plain and name in names.values():
                 raise ValueError(f"{file} would have two globals called {name}")
-            names[symbol] = name if plain else f"g{len(names)}"
+            names[symbol] = name if plain else self._spare_names[len(names)]
         return names[symbol]
 
     def _target(self, module: str, name: str) -> Symbol:
