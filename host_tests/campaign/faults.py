@@ -8,9 +8,6 @@ SILENT, FOLLOWING_ERROR, RESTARTED, UNPROVEN, HOMING_FAILED = 1401, 2645, 4001, 
 BUS_OFF, CAN_CHIP, DRIVE_TIMED_OUT = 4101, 4102, 1301
 ALARMS = {"canreg": (2510, 2200, 2630), "cia402": (0x2310, 0x3220, 0x4310)}
 
-# The longest outages after which a drive may be sent on, as docs/troubleshooting.md states them.
-DRIVE_GAP_MS, CABLE_GAP_MS = 48, 24
-
 
 FLOOD_GAP_US = 100
 _PROOF_RPM = 30
@@ -22,7 +19,7 @@ class Fault(NamedTuple):
     causes: tuple = ()  # what the box may report
     certain_after_ms: float = NEVER  # if it lasts this long while the drives are in use, it must
     on_axis: bool = False
-    gap_ms: float = 0
+    cuts_drives: bool = False
     cuts_host: bool = False
 
 
@@ -145,14 +142,14 @@ def controller_restart(trial):
 _AFTER_ABSENCE = (DRIVE_TIMED_OUT,)
 
 FAULTS = {
-    "drive silent": Fault(drive_silent, (SILENT,), 200, on_axis=True, gap_ms=DRIVE_GAP_MS),
+    "drive silent": Fault(drive_silent, (SILENT,), 200, on_axis=True, cuts_drives=True),
     "drive alarm": Fault(drive_alarm, tuple(codes[0] for codes in ALARMS.values()), 0, on_axis=True),
-    "drive restart": Fault(drive_restart, (RESTARTED, SILENT), 0, on_axis=True, gap_ms=DRIVE_GAP_MS),
+    "drive restart": Fault(drive_restart, (RESTARTED, SILENT), 0, on_axis=True, cuts_drives=True),
     "jam": Fault(jam, (FOLLOWING_ERROR, UNPROVEN, HOMING_FAILED), 700, on_axis=True),
-    "CAN unplugged": Fault(can_unplugged, (SILENT,), 200, gap_ms=CABLE_GAP_MS),
-    "CAN bus-off": Fault(bus_off, (BUS_OFF,), 0, gap_ms=CABLE_GAP_MS),
-    "MCP2515 reset": Fault(chip_reset("mcp2515"), (CAN_CHIP,), 0, gap_ms=CABLE_GAP_MS),
-    "MCP2515 SPI stuck": Fault(spi_stuck("mcp2515"), (CAN_CHIP,), 60, gap_ms=CABLE_GAP_MS),
+    "CAN unplugged": Fault(can_unplugged, (SILENT,), 200, cuts_drives=True),
+    "CAN bus-off": Fault(bus_off, (BUS_OFF,), 0, cuts_drives=True),
+    "MCP2515 reset": Fault(chip_reset("mcp2515"), (CAN_CHIP,), 0, cuts_drives=True),
+    "MCP2515 SPI stuck": Fault(spi_stuck("mcp2515"), (CAN_CHIP,), 60, cuts_drives=True),
     "Ethernet drop": Fault(ethernet_drop, cuts_host=True),
     "W5500 reset": Fault(chip_reset("w5500")),
     "W5500 SPI stuck": Fault(spi_stuck("w5500"), cuts_host=True),

@@ -64,6 +64,11 @@ class Scenario:
         return 1000 / _BOARDS[self.board][0]
 
     @property
+    def poll_round_ms(self):
+        """The most between two polls of a drive. Slow replies miss the next tick if six axes fill the bus."""
+        return 48 if (self.protocol, self.hs_variant, self.axes) == ("canreg", "slow-replies", 6) else 24
+
+    @property
     def settings(self):
         return (
             *_COMMON,

@@ -43,6 +43,11 @@ def test_after_30_ms_without_a_cable_no_drive_catches_up(fault, code):
     assert (outcome.findings, outcome.reported, outcome.catch_up_pulses) == ({}, code, 0)
 
 
+def test_saving_a_fault_does_not_put_off_holding_the_axes():
+    """The bus goes off as a move begins, so the platform is at rest and free to save within three ticks."""
+    assert run_seed(590).findings == {}
+
+
 def test_a_ride_across_the_tick_wrap_keeps_its_memory_flat():
     assert long_ride(seconds=5) == {}
 

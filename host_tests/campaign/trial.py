@@ -4,7 +4,7 @@ import random
 import traceback
 from typing import NamedTuple
 
-from host_tests.campaign.faults import ALARMS, DRIVE_GAP_MS, FAULTS
+from host_tests.campaign.faults import ALARMS, FAULTS
 from host_tests.campaign.host import Host
 from host_tests.campaign.scenario import ORIGIN_PULSES, STROKE_PULSES, Scenario
 from host_tests.campaign.witness import Witness
@@ -14,6 +14,7 @@ _POLL_MS = 20
 _NOTICE_MS = 250  # the longest that a fault may take to show once its cause has gone
 _SETTLE_MS = 200  # from the report of a fault until the rods stand
 _DRIVE_WATCHDOG_MS = 500  # a CanReg drive that is cut off while homing runs on for this long
+_VERDICT_MS = 24  # from the first unanswered request until a drive is given up
 _DEBOUNCE_MS = 10
 _WATCH_MS = 150
 _RESUMING_MS = 400  # time enough to get going again, for a box that wrongly would
@@ -132,12 +133,14 @@ class Trial:
         drive = self.rig.plant.drives[self._other_axis]
         recovering = self.scenario.state == "recovering"
         if recovering and self.rng.random() < 0.5:  # this keeps the reference, and an alarm does not
-            self.witness.gap_ms = DRIVE_GAP_MS
+            self._allow_gap(one_drive=True)
             drive.unplug()
         else:
             drive.alarm(ALARMS[self.scenario.protocol][1])
         self._await(lambda status: status.fault)
         drive.plug()
+        self.rig.run(_POLL_MS)
+        self.witness.gap_ms = 0
         if recovering:
             self.rig.run(_SETTLE_MS)
             self.host.insist(self.host.speak.CLEAR_FAULT)
@@ -155,7 +158,8 @@ class Trial:
 
         def begin():
             self._say(f"{self.scenario.fault} begins")
-            self.witness.gap_ms = self._fault.gap_ms
+            if self._fault.cuts_drives:
+                self._allow_gap(self._fault.on_axis)
             next(steps)
 
         def end():
@@ -177,6 +181,10 @@ class Trial:
         self._await(lambda _: self.now_ms > self._busy_until_ms and not self.restart_due)
         self.witness.gap_ms = 0
 
+    def _allow_gap(self, one_drive):
+        """The bounds of docs/troubleshooting.md. One silent drive is missed only when its turn comes."""
+        self.witness.gap_ms = _VERDICT_MS + one_drive * self.scenario.poll_round_ms
+
     def _judge_report(self):
         scenario, fault, first, demand = self.scenario, self._fault, self._first, self.witness.demand
         if self._pressed_ms and scenario.state != "halted":
@@ -191,7 +199,7 @@ class Trial:
 
         # The cause has gone. No ride, release, homing command or second fault may change anything.
         still_ms = self._first_ms + _SETTLE_MS
-        if fault.gap_ms and scenario.protocol == "canreg" and scenario.state not in _IN_USE[1:]:
+        if fault.cuts_drives and scenario.protocol == "canreg" and scenario.state not in _IN_USE[1:]:
             still_ms = max(still_ms, self._injected_ms + min(scenario.duration_ms, _DRIVE_WATCHDOG_MS) + 200)
         self.host.riding = True
         for command in (self.host.speak.RELEASE, self.host.speak.HOME):

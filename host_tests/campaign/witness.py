@@ -10,7 +10,7 @@ _SAMPLE_MS = 8
 _NEAR_PULSES = 60  # the test nudge of homing, and rounding
 _CATCH_UP_MS = 300
 _FOLLOWING_ERROR_PULSES = 10_000  # Fn 187
-_JAM_UNSEEN_MS = 60 + 48  # Fn 188, and the time between two readings of a position
+_FOLLOWING_LAG_MS = 60  # Fn 188
 _SPEED_MARGIN = 1.08  # CanReg's mode 6 runs a sixteenth fast, and the rod feels each tick
 
 
@@ -31,6 +31,7 @@ class Witness:
         self.moved_ms = 0.0  # when a setpoint last differed from the one before
         self._plant = plant
         self._period_ms = scenario.period_ms
+        self._jam_unseen_ms = _FOLLOWING_LAG_MS + 2 * scenario.poll_round_ms  # every other poll is a position
         self._most_change = pulses_per_ms(3000) / scenario.ramp_ms * scenario.period_ms**2 + 2  # of a step
         self._heard = [deque(maxlen=3) for _ in plant.drives]
         self._excused_until_ms = [0.0] * scenario.axes
@@ -53,7 +54,7 @@ class Witness:
     def comes_free(self, axis):
         cylinder = self._plant.cylinders[axis]
         behind = abs(cylinder.reference - cylinder.position) if cylinder.powered else 0
-        most = _FOLLOWING_ERROR_PULSES + self._speed_limit * _JAM_UNSEEN_MS
+        most = _FOLLOWING_ERROR_PULSES + self._speed_limit * self._jam_unseen_ms
         self.demand(behind <= most, "jump", f"axis {axis + 1} comes free {behind:.0f} pulses behind")
         self._freed_at[axis] = cylinder.position
         self._catches_up(axis, behind)
@@ -83,8 +84,11 @@ class Witness:
         self._plant.clock.call_later(_SAMPLE_MS * 1000, self._sample)
 
     def _hear(self, axis, command):
-        heard, position = self._heard[axis], command.position
-        rod = self._plant.cylinders[axis].position
+        cylinder, heard, position = self._plant.cylinders[axis], self._heard[axis], command.position
+        if not cylinder.powered:  # should it go there once it has torque, the samples of its rod will show
+            heard.clear()
+            return
+        rod = cylinder.position
         last_ms, last = heard[-1] if heard else (-1e9, rod)
         ticks = max(1, round((self.now_ms - last_ms) / self._period_ms))
         self._check_travel(axis, position, last, rod)

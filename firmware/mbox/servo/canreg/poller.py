@@ -112,10 +112,14 @@ class Poller:
         link = self._link
         self.ticks = (self.ticks + 1) & _TICK_MASK
         self._exchanges_left = self._exchanges[self.pace]
+        drives = self._drives
+        doubt = self._misses or drives.can.fault
+        # A flash write must not put off the verdict: the drives would then be sent on after a long gap.
+        drives.needs_ticks = doubt != 0 and link.awaited >= 0 and link.ticks_waited >= 0 and not self.silent
         self.routine = (
             self.pace == STREAMING
             and self._exchanges_left == 1
-            and not (self.owing or self.silent or self._misses or self._drives.answer == ANSWER_PENDING)
+            and not (self.owing or self.silent or doubt or drives.answer == ANSWER_PENDING)
         )
         if link.awaited >= 0:
             link.ticks_waited += 1
