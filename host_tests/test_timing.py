@@ -4,6 +4,7 @@ from host_tests.datagrams import CLEAR_FAULT, differences, function_of, play, wo
 from host_tests.register_coverage import exercises
 from mbox import VERSION
 from mbox.part import Part
+from mbox.timing import LEAD_US
 
 
 class Slow(Part):
@@ -45,9 +46,9 @@ def test_a_rate_that_the_bus_cannot_carry_is_refused(make_rig):
 
 @exercises("Dn85", "Dn86", "Dn87")
 def test_lasting_overrun_is_a_fault_and_the_network_stays_up(rig):
-    slow = Slow(rig, 1000)
+    slow = Slow(rig, 1500)
     rig.run(2100)
-    assert (rig.get("missed_ticks"), rig.get("tick_late_max")) == (0, 200)
+    assert (rig.get("missed_ticks"), rig.get("tick_late_max")) == (0, 1500 - rig.controller.timing.state[LEAD_US])
     slow.cost_us = 9000
     rig.run(20)
     slow.cost_us = 0

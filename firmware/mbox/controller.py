@@ -17,10 +17,14 @@ from mbox.timing import Timing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from mbox.compat import Ints
     from mbox.ports import CanPort, Clock, Network
 
-_LEAD_US = const(500)
+_LEAD_US = const(880)
 _LEAD_PER_AXIS_US = const(50)
+_STEPS_AT_ONCE = const(64)
 _HALT_PATIENCE_US = const(5_000_000)
 _PAUSE_TICKS = const(25)
 
@@ -56,7 +60,7 @@ class Controller:
         lead_us = _LEAD_US + _LEAD_PER_AXIS_US * settings.axis_count
         self.timing = Timing(settings.period_us, lead_us, settings.bitrate_kbps)
         self.effects = Effects(registers)
-        self.frame_began = self.effects.frame_began
+        self.frame_began: Callable[[Ints], object] = self.effects.frame_began
         self.supervisor = Supervisor(settings, drives_class(can, settings), self, self.dialect.frame_words)
         self.supervisor.configure()
         self.status = Status(self)
@@ -69,7 +73,7 @@ class Controller:
         self._loop = loop = Loop(self)
         self.chores = loop.chores
         self.step = loop.step
-        self.step_or_idle = loop.work_then_idle
+        self.step_or_idle = loop.step_or_idle
         loop.configure_steps.extend(loads + (self.supervisor.configure,))
         self.parts: list[Part] = []
         for part in (self.commands, self.saver, self.dialect):
@@ -98,9 +102,8 @@ class Controller:
         self._loop.restart_schedule()
         self._lock_heap(True)
         try:
-            step_or_idle = self.step_or_idle
             while not (self.restart_requested and self.restart_due()):
-                step_or_idle()
+                self._loop.work(_STEPS_AT_ONCE, _STEPS_AT_ONCE)
         finally:
             self._lock_heap(False)
         self.halt()

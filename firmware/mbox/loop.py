@@ -1,7 +1,8 @@
 """The cooperative loop: which piece of work comes next. Each piece is short and never waits.
 
-A tick is planned some time ahead, so that its first setpoint can leave on the dot. A datagram takes
-four steps: receive, answer, send the reply, and finish whatever could wait for the reply to be out.
+A tick takes three steps: plan, commit, and then start on the dot. A datagram takes four: receive,
+answer, send the reply, and finish whatever could wait for the reply to be out. The lead of the plan
+leaves room for one datagram, so that neither has to wait for the whole of the other.
 """
 
 from mbox.chores import ROUND_DUE, TIME_US, Chores, do_chores
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 
     from mbox.controller import Controller
 
-_GUARD_US = const(80)  # no step begins this close to a tick
-_LONG_GUARD_US = const(330)  # nor one that can wait, this close
+_GUARD_US = const(130)  # no step begins this close to a tick
+_LONG_GUARD_US = const(420)  # nor one that can wait, this close
 _MOST_STEPS = const(16)  # in one call, so that a flood cannot keep a restart waiting
 _SECOND_US = const(1_000_000)
 _TICKS_MASK = const(0x3FFFFFFF)
@@ -24,11 +25,16 @@ _TICKS_HALF = const(0x20000000)
 
 # Words of Loop._state.
 _DEADLINE_US = const(0)
-_PLANNED = const(1)
+_PHASE = const(1)
 _STAGE = const(2)
 _LENGTH = const(3)  # of the request, and then of its reply
 _CONFIGURE_STEP = const(4)
 _CHORE_TURN = const(5)
+
+# The phase of the coming tick.
+_UNPLANNED = const(0)
+_PLANNED = const(1)
+_COMMITTED = const(2)
 
 # The stage of the datagram in hand.
 _NO_DATAGRAM = const(0)
@@ -48,64 +54,64 @@ class Loop:
         self._controller = controller
         self._state = state = ints(_CHORE_TURN + 1)
         times, now_us, supervisor = controller.timing.state, controller.clock.now_us, controller.supervisor
-        bus = (can.pump, can.inbox, supervisor.drives.listen)
+        bus = (can.pump, can.inbox, can.outbox, supervisor.drives.listen)
         datagram = (network.receive, dialect.handle, network.send, dialect.reply_peer, dialect.finish)
-        tick = (times, self.senses, supervisor.tick, can.start_tick, now_us, chores.state, controller)
-        waiting = (can.pending, network.pending, controller.registers, chores.state, chores.kit)
-        self._kit = (state, now_us, waiting, bus, datagram, tick)
-        self._idle_kit = (self._work, times, now_us, controller.clock)
+        tick = (times, self.senses, supervisor.plan, can.start_tick, now_us, chores.state, controller)
+        waiting = (can.pending, network.pending, controller.registers, chores.state, chores.kit, supervisor.commit)
+        self._kit = (state, times, now_us, controller.clock, waiting, bus, datagram, tick)
         self.restart_schedule()
 
     def restart_schedule(self) -> None:
         """After a stall, whose skipped ticks do not count as missed."""
         times = self._controller.timing.state
         times[TICK_AT_US] = ticks_add(self._controller.clock.now_us(), times[PERIOD_US])
-        self._state[_DEADLINE_US] = ticks_add(times[TICK_AT_US], 0 if self._state[_PLANNED] else -times[LEAD_US])
+        self._state[_DEADLINE_US] = ticks_add(times[TICK_AT_US], 0 if self._state[_PHASE] else -times[LEAD_US])
 
     def replying(self) -> bool:
         return self._state[_STAGE] != _NO_DATAGRAM
 
     def step(self) -> int:
         """Do the most urgent piece of work and return 0, or return how long there is nothing to do."""
-        return self._work(1)
+        return self.work(1, 0)
+
+    def step_or_idle(self) -> None:
+        """Work until there is nothing to do, or for a bounded while, and then wait for more."""
+        self.work(_MOST_STEPS, 1)
 
     @micropython.viper
-    def work_then_idle(self) -> object:
-        work, times, now_us, clock = self._idle_kit
-        wait_us = work(_MOST_STEPS)
-        if wait_us:
-            started_us = int(now_us())
-            clock.idle(wait_us)
-            ptr32(times)[IDLE_US] += (int(now_us()) - started_us) & _TICKS_MASK
-
-    @micropython.viper
-    def _work(self, steps: int) -> int:
-        numbers, now_us, waiting, bus, datagram, tick = self._kit
-        bus_pending, datagram_pending, registers, chore_numbers, chore_kit = waiting
+    def work(self, steps: int, waits: int) -> int:
+        """Take this many steps and waits at most. Returns how long it would have waited next, or 0."""
+        numbers, times, now_us, clock, waiting, bus, datagram, tick = self._kit
+        bus_pending, datagram_pending, registers, chore_numbers, chore_kit, commit = waiting
         state = ptr32(numbers)
         chores = ptr32(chore_numbers)
         for _ in range(steps):
             until_us = ((state[_DEADLINE_US] - int(now_us()) + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
             stage = state[_STAGE]
-            planned = state[_PLANNED]
-            chore_due = chores[ROUND_DUE] > planned  # a long one would make the tick late
-            if planned != 0 and until_us < _GUARD_US:
-                if until_us > 0:
-                    return until_us
-                _start_tick(numbers, tick, 0 - until_us)
-            elif until_us <= 0 and stage < _ANSWERED:  # a reply is finished first: the lead has room for it
-                _plan_tick(numbers, tick)
-            elif bus_pending():
-                pump, inbox, listen = bus
-                pump()
-                if planned == 0 and int(inbox.tail) != int(inbox.released):
-                    listen()
+            phase = state[_PHASE]
+            chore_due = chores[ROUND_DUE] > phase  # only while unplanned: a long one would make the tick late
+            idle = False
+            if phase == _COMMITTED and until_us < _GUARD_US:
+                idle = until_us > 0
+                if not idle:
+                    _start_tick(numbers, tick, 0 - until_us)
+            elif phase == _PLANNED:
+                in_time = until_us > ptr32(times)[LEAD_US] * 3 >> 3
+                if in_time and (stage >= _ANSWERED or (stage == _NO_DATAGRAM and datagram_pending())):
+                    _serve_datagram(numbers, datagram)
+                else:
+                    state[_PHASE] = _COMMITTED
+                    commit()
             elif stage >= _ANSWERED:
                 _serve_datagram(numbers, datagram)
+            elif until_us <= 0:
+                _plan_tick(numbers, tick)
+            elif bus_pending():
+                _serve_bus(bus, phase == _UNPLANNED)
             elif stage == _REPLIED or state[_CONFIGURE_STEP] != 0 or registers.changed:
-                if planned != 0 and until_us < _LONG_GUARD_US:
-                    return until_us
-                if stage == _REPLIED:
+                if phase == _COMMITTED and until_us < _LONG_GUARD_US:
+                    idle = True
+                elif stage == _REPLIED:
                     _serve_datagram(numbers, datagram)
                 else:
                     self._configure()
@@ -116,7 +122,16 @@ class Loop:
                 state[_CHORE_TURN] = 0
                 do_chores(chore_kit)
             else:
-                return until_us
+                idle = True
+            if idle:
+                if waits == 0:
+                    return until_us
+                started_us = int(now_us())
+                clock.idle((state[_DEADLINE_US] - started_us + _TICKS_HALF & _TICKS_MASK) - _TICKS_HALF)
+                ptr32(times)[IDLE_US] += (int(now_us()) - started_us) & _TICKS_MASK
+                waits -= 1
+                if waits == 0:
+                    break
         return 0
 
     def _configure(self) -> None:
@@ -134,7 +149,7 @@ def _plan_tick(state: ptr32, tick: object) -> object:
     for sense in senses:
         sense()
     plan()
-    state[_PLANNED] = 1
+    state[_PHASE] = _PLANNED
     state[_DEADLINE_US] = ptr32(times)[TICK_AT_US]
 
 
@@ -151,7 +166,7 @@ def _start_tick(state: ptr32, tick: object, late_us: int) -> object:
     if behind_us >= 0:
         step_us += int(controller.timing.skip_us(behind_us))
     times[TICK_AT_US] = (times[TICK_AT_US] + step_us) & _TICKS_MASK
-    state[_PLANNED] = 0
+    state[_PHASE] = _UNPLANNED
     state[_DEADLINE_US] = (times[TICK_AT_US] - times[LEAD_US]) & _TICKS_MASK
     chores = ptr32(chore_numbers)
     chores[TIME_US] = (chores[TIME_US] + step_us) & _TICKS_MASK
@@ -159,6 +174,16 @@ def _start_tick(state: ptr32, tick: object, late_us: int) -> object:
     times[WINDOW_US] += step_us
     if times[WINDOW_US] >= _SECOND_US:
         controller.second_passed()
+
+
+@micropython.viper
+def _serve_bus(bus: object, may_listen: bool) -> object:
+    pump, inbox, outbox, listen = bus
+    pump()
+    if may_listen and int(inbox.tail) != int(inbox.released):
+        listen()
+        if int(outbox.tail) != int(outbox.released):
+            pump()
 
 
 @micropython.viper

@@ -69,7 +69,10 @@ class CanPort(Protocol):
         """Whether `pump` has work. Called on every pass of the loop, so nearly free."""
 
     def pump(self) -> object:
-        """Move received frames to the inbox, and released frames to the wire."""
+        """Move received frames to the inbox, and released frames to the wire.
+
+        Whoever releases a frame between ticks calls it, whatever `pending` says.
+        """
 
     def service(self, elapsed_us: int) -> object:
         """Housekeeping, about once a tick, in the loop's spare time."""

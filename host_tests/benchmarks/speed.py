@@ -129,7 +129,7 @@ class Run:
     def alloc_bytes_per_tick(self):
         """With the heap unlocked and the collector off. It ends the run."""
         self.rig.send(self._dialect.RELEASE)
-        self.rig.mcu.exec("")
+        self.rig.mcu.exec("pass")
         self._post(2500, lambda index: 100 * index)
         allocated, state = map(int, self.rig.mcu.exec(_COUNT_ALLOCATION).split()[-2:])
         assert state == mbox.PLAYING

@@ -100,6 +100,7 @@ def test_a_frame_released_between_ticks_follows_the_others(delay_us):
     bench.run(1 + delay_us)
     bench.stage(0x220 - 7, len(bench.tick_times_us) - 1)
     bench.driver.outbox.release()
+    bench.driver.pump()
     bench.run(3500 - delay_us)
     assert [place for _, place in bench.heard()] == list(range(8))
 

@@ -154,6 +154,7 @@ class Frames:
         outbox = chip.outbox
         load = bytearray(b"\x02" + bytes(2 + _IMAGE_BYTES))
         fill_kit = (bus[0], bus[1], outbox.slots, outbox.mask, load, bytearray(b"\x05\0\0\0"), bytearray(1))
+        self._watch = (state, interrupt)
         self._kit = (state, interrupt, outbox, chip, bus, bytearray(4), bytearray(1 + _IMAGE_BYTES), fill_kit)
 
     def look(self) -> int:
@@ -171,12 +172,9 @@ class Frames:
 
     @micropython.viper
     def pending(self) -> bool:
-        numbers, interrupt, outbox, _, _, _, _, _ = self._kit
+        numbers, interrupt = self._watch
         state = ptr16(numbers)
-        if state[POLLS] != 0 or (state[_MODE] == _INTERRUPTING and not interrupt()):
-            return True
-        # The drives may release a frame between ticks.
-        return state[CLEAR_TO_SEND] != 0 and state[WATCHED] == 0 and int(outbox.tail) != int(outbox.released)
+        return state[POLLS] != 0 or (state[_MODE] == _INTERRUPTING and int(interrupt()) == 0)
 
     @micropython.viper
     def start_tick(self) -> object:

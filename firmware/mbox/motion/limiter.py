@@ -25,7 +25,8 @@ _HIGHEST = const(72)
 _WANTED = const(84)  # the speed, as the bounds shape it
 _CAP = const(96)
 _CHANGE = const(108)
-_AXIS_COUNT = const(120)
+_SPEED_BEFORE = const(120)
+_AXIS_COUNT = const(132)
 
 
 class Limiter:
@@ -90,6 +91,13 @@ class Limiter:
             lagging = int(_scale(numbers, _WANTED, _CAP))
         return bool(self._accelerate(numbers, lagging != 0))
 
+    def retract(self) -> None:
+        """Take back the last `follow`, whose setpoints have not been sent. `brake` must come next."""
+        state = self._state
+        for axis in range(state[_AXIS_COUNT]):
+            state[_POSITION + axis] -= state[_SPEED + axis]
+            state[_SPEED + axis] = state[_SPEED_BEFORE + axis]
+
     def brake(self) -> None:
         state = self._state
         for axis in range(state[_AXIS_COUNT]):
@@ -111,6 +119,7 @@ class Limiter:
         position = ptr32(self.position)
         moving = 0
         for axis in range(state[_AXIS_COUNT]):
+            state[_SPEED_BEFORE + axis] = state[_SPEED + axis]
             state[_SPEED + axis] = change = state[_WANTED + axis]
             moving |= change
             state[_POSITION + axis] = change = state[_POSITION + axis] + change

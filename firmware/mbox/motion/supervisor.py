@@ -77,7 +77,7 @@ class Supervisor:
         self.origin_pulses = settings.origin_pulses[:]  # as they were when homing began
         self._connect_due = self._limits_due = True
         self._following = self._braking = self._home_due = self._pose_due = self._rising = False
-        self._played = False
+        self._played = self._followed = False
         self._state_us = self._reset_left_us = 0
         self._ticks = self._moved_at = self._frame_at = 0  # ticks count only while ready or playing
         timeline = self.timeline
@@ -170,9 +170,9 @@ class Supervisor:
     def homing_step(self) -> int:
         return RISING_STEP if self._rising else self.drives.homing_step
 
-    def tick(self) -> None:
-        drives, can, tick_drives = self._bus
-        if (drives.phase == servo.FOLLOWING) != self._following:
+    def plan(self) -> None:
+        """The first half of a tick: work out the setpoints."""
+        if (self.drives.phase == servo.FOLLOWING) != self._following:
             self._follow_drives()
         if self._limits_due and not self.limiter.moving:
             self._limits_due = False
@@ -183,6 +183,14 @@ class Supervisor:
             self._play()
         else:
             self._wait_or_recover()
+
+    def commit(self) -> None:
+        """The second half: hand them to the drives. A stop that came in between still acts on this tick."""
+        drives, can, tick_drives = self._bus
+        if self._followed and self._braking:
+            self.limiter.retract()
+            self.limiter.brake()
+        self._followed = False
         tick_drives()
         if can.fault:
             self.trip(can.fault)
@@ -254,6 +262,7 @@ class Supervisor:
         if shaper and READY <= self.state <= PLAYING:
             active |= shaper.shape(self.timeline)
             position, lowest, highest = shaper.position, shaper.lowest, shaper.highest
+        self._followed = True
         return follow(position, lowest, highest) or active
 
     def _play(self) -> None:

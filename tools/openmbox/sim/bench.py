@@ -25,6 +25,7 @@ HOST_PORT = 50000
 _OBSERVER_PORT = 50001
 _OBSERVER_IP = "192.168.15.101"
 _READ, _WRITE = 0x1101, 0x1201
+_IMAX_CHANNELS = 0x10  # where that dialect has the MBOX's
 _READ_CHANNEL = {DN: 0, FN: 1, CN: 2}
 _REPLY_STEP_MS = 0.25
 _REPLY_WAIT_MS = 40
@@ -60,6 +61,8 @@ class Bench(ABC):
         self.plant = plant or matching_plant(self.clock, registers, variant, start_mm)
         fixed = fixed_settings(registers)
         self.address = (".".join(map(str, fixed.address)), fixed.receive_port)
+
+        self._first_channel = _IMAX_CHANNELS if registers.values[MBOX.find("dialect").address] else 0
 
         self.lan = Lan(self.clock)
         self.host = self.lan.host(_OBSERVER_IP)
@@ -172,7 +175,7 @@ class Bench(ABC):
     def _ask(
         self, function: int, channel: int, address: int, count: int, words: list[int], wait_ms: int
     ) -> bytes:
-        fields = (0x55AA, 0, function, channel, 0xFFFF, 0xFFFF, address, count, *words)
+        fields = (0x55AA, 0, function, self._first_channel + channel, 0xFFFF, 0xFFFF, address, count, *words)
         replies = self.send(struct.pack(f">{len(fields)}H", *fields), wait_ms, _OBSERVER_PORT)
         if not replies:
             raise TimeoutError(f"no reply; the board printed: {self.printed()}")

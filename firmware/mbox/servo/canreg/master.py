@@ -43,6 +43,7 @@ _ENABLING = const(12)
 
 _SETTLE_US = const(80_000)
 _NUDGE_PULSES = const(24)
+_POLL_EVERY_OTHER_TICK_HZ = const(400)  # still as often as at 200 Hz
 _POLL_BITS = const(95)
 _TRAVEL_INHIBITED = const(1 << 11)  # of Dn 5B
 
@@ -65,6 +66,8 @@ class CanRegDrives(Drives):
         self._step = self._wait_ticks = 0
         self._quiet = False  # the drives take 5A
         self._steered_at = ints(MAX_AXES)
+        self._alternates = settings.rate_hz >= _POLL_EVERY_OTHER_TICK_HZ
+        self._poll_due = True
         # Bound once, for the routine tick: looking a method up costs more than most of them take.
         link, poller, health = self._link, self.poller, self.health
         self._routine = (link, poller, health, self.tracking.advance, link.stream, link.request, poller.rota.advance)
@@ -126,7 +129,10 @@ class CanRegDrives(Drives):
         count = self._count
         if poller.routine and not awaited:
             advance(count)
-            self.bits_sent += stream(count, health.failed) + request(next_poll(USUAL_ROUNDS), 0)
+            bits = stream(count, health.failed)
+            if self._alternates:
+                self._poll_due = not self._poll_due
+            self.bits_sent += bits + request(next_poll(USUAL_ROUNDS), 0) if self._poll_due else bits
             return
         if self._step:
             self._sequence()

@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
@@ -75,13 +76,15 @@ def _bound_in(scope: ast.AST) -> Iterator[str]:
 
 
 def _spare_names(trees: Mapping[str, ast.Module]) -> list[str]:
-    """Names that cost a board nothing, since the controller's attributes have them already."""
+    """Names that cost a board nothing, since the controller's attributes or MicroPython have them already."""
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     taken = {getattr(node, field, "") for node in nodes for field in ("id", "arg", "name", "asname")}
     always_loaded = (tree for module, tree in trees.items() if not any(part in module for part in _OPTIONAL))
     stored = (node for tree in always_loaded for node in ast.walk(tree) if isinstance(node, ast.Attribute))
     attributes = {node.attr for node in stored if isinstance(node.ctx, ast.Store)}
-    return sorted(attributes - taken - set(dir(builtins))) + [f"g{number}" for number in range(1000)]
+    in_flash = {name for owner in (str, list, dict, set, math) for name in dir(owner) if name[0] != "_"}
+    spare = sorted(attributes - taken - set(dir(builtins))) + sorted(in_flash - attributes - taken - set(dir(builtins)))
+    return spare + [f"g{number}" for number in range(1000)]
 
 
 class _Program:
