@@ -10,6 +10,7 @@ from bisect import bisect_left
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 from host_tests.datagrams import differences, play
 from openmbox.sim.rig import QUICK_HOMING, CoreRig
@@ -104,47 +105,56 @@ class Playback:
         )
 
 
+class Quality(NamedTuple):
+    error: float
+    least_delay_ms: float
+    delay_ms: float
+    limits_broken: int
+
+
 def worst_quality(seconds, *settings, phases_ms=_PHASES_MS, **options):
-    """The largest velocity error and the largest delay over the phases, and the limits broken."""
+    """Over the phases of the stream against the tick, which move the delay by up to a tick."""
     runs = [Playback(seconds, *settings, phase_ms=phase_ms, **options) for phase_ms in phases_ms]
     errors, delays_ms = zip(*(run.quality() for run in runs), strict=True)
-    return max(errors), max(delays_ms), sum(run.limits_broken() for run in runs)
+    return Quality(max(errors), min(delays_ms), max(delays_ms), sum(run.limits_broken() for run in runs))
 
 
 def steady_sender(seconds, **options):
     return worst_quality(seconds, leaves=lambda due_ms: due_ms, frame_ms=10, **options)
 
 
-def recovery(run, normal_ms, since_ms):
-    """Seconds from `since_ms` until the delay stays within 5 ms of normal, and the limits broken.
+def recovery(run, normal, since_ms):
+    """Seconds from `since_ms` until the delay stays normal, and the limits broken.
 
-    A half cycle counts at its end, so this errs long by up to 0.5 s.
+    Normal is within 5 ms of the delays that an undisturbed stream has at any phase. A half cycle counts
+    at its end, so this errs long by up to 0.5 s.
     """
-    late = [end for end, delay_ms in run.delays_ms().items() if abs(delay_ms - normal_ms) > _NORMAL_WITHIN_MS]
+    least_ms, most_ms = normal.least_delay_ms - _NORMAL_WITHIN_MS, normal.delay_ms + _NORMAL_WITHIN_MS
+    late = [end_ms for end_ms, delay_ms in run.delays_ms().items() if not least_ms <= delay_ms <= most_ms]
     return max(0, max(late, default=0) - since_ms) / 1000, run.limits_broken()
 
 
-def after_loss(normal_ms, lossy_s=10, **options):
+def after_loss(normal, lossy_s=10, **options):
     """One frame in fifty is lost, chosen at random. The time counts from the last of them."""
     frames_ms = range(_SETTLING_MS, _SETTLING_MS + lossy_s * 1000, 20)
     lost = set(random.Random(1).sample(frames_ms, len(frames_ms) // 50))
     run = Playback(lossy_s + 8, leaves=lambda due: None if due in lost else windows_timer(due), **options)
-    return recovery(run, normal_ms, max(lost))
+    return recovery(run, normal, max(lost))
 
 
-def after_stall(normal_ms, stall_ms=3150, **options):
+def after_stall(normal, stall_ms=3150, **options):
     """The frames of 200 ms arrive together at their end, from which the time counts."""
     burst_ms = stall_ms + 200
 
     def leaves(due_ms):
         return windows_timer(burst_ms if stall_ms <= due_ms < burst_ms else due_ms)
 
-    return recovery(Playback(9, leaves=leaves, **options), normal_ms, burst_ms)
+    return recovery(Playback(9, leaves=leaves, **options), normal, burst_ms)
 
 
-def with_wrong_clock(normal_ms, seconds=30, **options):
+def with_wrong_clock(normal, seconds=30, **options):
     """The sender's clock is 0.5 % fast, and then slow, throughout. The time counts from the first frame."""
-    return [recovery(Playback(seconds, box_rate=rate, **options), normal_ms, 0) for rate in (0.995, 1.005)]
+    return [recovery(Playback(seconds, box_rate=rate, **options), normal, 0) for rate in (0.995, 1.005)]
 
 
 def spread_ms(seconds=600, boxes=8):
@@ -166,22 +176,21 @@ def _delays_of_box(seconds, boxes, box):
 
 def measure():
     """Each figure is the worst of its runs. Recovery is tried with absolute and with relative time."""
-    error, delay_ms, broken = worst_quality(13)
-    literal_error, literal_delay_ms, literal_broken = worst_quality(13, LITERAL)
-    _, steady_delay_ms, steady_broken = steady_sender(13)
+    smooth, literal, steady = worst_quality(13), worst_quality(13, LITERAL), steady_sender(13)
     recoveries = {"loss": [], "stall": [], "clock": []}
     for function in _FUNCTIONS:
-        recoveries["loss"].append(after_loss(delay_ms, function=function))
+        recoveries["loss"].append(after_loss(smooth, function=function))
         for stall_ms in (3150, 3400):  # at top speed, and across the turn
-            recoveries["stall"].append(after_stall(delay_ms, stall_ms, function=function))
-        recoveries["clock"] += with_wrong_clock(delay_ms, function=function)
-    broken += literal_broken + steady_broken + sum(run[1] for runs in recoveries.values() for run in runs)
+            recoveries["stall"].append(after_stall(smooth, stall_ms, function=function))
+        recoveries["clock"] += with_wrong_clock(smooth, function=function)
+    broken = smooth.limits_broken + literal.limits_broken + steady.limits_broken
+    broken += sum(run[1] for runs in recoveries.values() for run in runs)
     return {
-        "velocity_error": round(error, 3),
-        "delay_ms": round(delay_ms, 1),
-        "literal_velocity_error": round(literal_error, 3),
-        "literal_delay_ms": round(literal_delay_ms, 1),
-        "steady_100hz_delay_ms": round(steady_delay_ms, 1),
+        "velocity_error": round(smooth.error, 3),
+        "delay_ms": round(smooth.delay_ms, 1),
+        "literal_velocity_error": round(literal.error, 3),
+        "literal_delay_ms": round(literal.delay_ms, 1),
+        "steady_100hz_delay_ms": round(steady.delay_ms, 1),
         **{f"recovery_s_{name}": max(runs)[0] for name, runs in recoveries.items()},
         "limits_broken": broken,
         "eight_box_spread_ms": round(spread_ms(), 1),

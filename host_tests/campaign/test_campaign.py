@@ -43,6 +43,16 @@ def test_after_30_ms_without_a_cable_no_drive_catches_up(fault, code):
     assert (outcome.findings, outcome.reported, outcome.catch_up_pulses) == ({}, code, 0)
 
 
+def test_a_jam_in_the_search_is_a_fault_unless_it_ends_before_the_nudge():
+    """Then it has become the reference, as the troubleshooting page warns."""
+    jam = ("jam", "homing", "mbox", "canreg")
+    outcomes = [Trial(Scenario(1, *jam, duration_ms=duration_ms)).run() for duration_ms in (900, 300)]
+    assert [(each.findings, each.reported, each.false_reference) for each in outcomes] == [
+        ({}, 2645, False),
+        ({}, 0, True),
+    ]
+
+
 def test_saving_a_fault_does_not_put_off_holding_the_axes():
     """The bus goes off as a move begins, so the platform is at rest and free to save within three ticks."""
     assert run_seed(590).findings == {}
