@@ -5,12 +5,13 @@ from mbox.protocol.dialect import Dialect
 from mbox.registers.bank import Registers
 from mbox.servo.drives import Drives
 from mbox.settings import Settings
-from mbox.timing import automatic_rate_hz, rate_fits
+from mbox.timing import LOWEST_RATE_HZ, rate_fits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mbox.ports import CanPort
 
+_AUTOMATIC_RATES_HZ = (500, 400, 250, 200, 125, 100)
 _DIALECT = const(0x182)
 _DRIVE_PROTOCOL = const(0x183)
 
@@ -35,6 +36,15 @@ def drives_class(registers: Registers) -> "type[Drives]":
     return CanRegDrives
 
 
+def _automatic_rate_hz(board_rate_hz: int, axis_count: int, bits_per_tick: int, bitrate_kbps: int) -> int:
+    """A board's default is for up to six axes; more take proportionally longer."""
+    highest_hz = board_rate_hz * 6 // max(axis_count, 6)
+    for rate_hz in _AUTOMATIC_RATES_HZ:
+        if rate_hz <= highest_hz and rate_fits(rate_hz, bits_per_tick, bitrate_kbps):
+            return rate_hz
+    return LOWEST_RATE_HZ
+
+
 def open_bus(can: "CanPort", settings: Settings, bits_per_tick: int, board_rate_hz: int) -> str:
     """Settle the control rate and open the bus. Returns what is wrong with the settings, or ""."""
     problem = ""
@@ -46,7 +56,7 @@ def open_bus(can: "CanPort", settings: Settings, bits_per_tick: int, board_rate_
         )
         settings.rate_hz = 0
     if not settings.rate_hz:
-        settings.rate_hz = automatic_rate_hz(
+        settings.rate_hz = _automatic_rate_hz(
             board_rate_hz, settings.axis_count, bits_per_tick, settings.bitrate_kbps
         )
     settings.period_us = 1_000_000 // settings.rate_hz

@@ -23,7 +23,7 @@ _COLLECT_EVERY_BYTES = const(20_000)
 # Beside every __init__, these run only while the box is being built.
 _START_UP_METHODS = """
 Controller.add Dialect.attach Dialect.io_kit MboxDialect.attach ImaxDialect.attach ImaxDialect.io_kit
-Registers.define Loader.load_fixed ImaxLoader.load_fixed Chores.add
+Registers.define Registers.load Loader.load_fixed ImaxLoader.load_fixed Chores.add
 W5500.open MCP2515.open Senders.set_subnet Hardware.output Hardware.input Hardware.open_drain
 Hardware.analogue Hardware.uart Hardware.spi Hardware.slow_spi Hardware.clock Hardware.keyboard
 Hardware.unique_id Hardware.was_reset_by_watchdog

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mbox.compat import Ints
     from mbox.ports import CanPort, Clock, Network
 
-_LEAD_US = const(880)
+_LEAD_US = const(950)
 _LEAD_PER_AXIS_US = const(50)
 _STEPS_AT_ONCE = const(64)
 _HALT_PATIENCE_US = const(5_000_000)

@@ -7,6 +7,7 @@ leaves room for one datagram, so that neither has to wait for the whole of the o
 
 from mbox.chores import ROUND_DUE, TIME_US, Chores, do_chores
 from mbox.compat import const, ints, micropython, ptr32, ticks_add
+from mbox.protocol.dialect import AGAIN
 from mbox.timing import IDLE_US, LATE_US, LEAD_US, PERIOD_US, TICK_AT_US, WINDOW_US
 
 TYPE_CHECKING = False
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _GUARD_US = const(130)  # no step begins this close to a tick
 _LONG_GUARD_US = const(420)  # nor one that can wait, this close
+_BUS_FIRST_US = const(600)  # the last tick's frames may put the next plan off by this much
 _MOST_STEPS = const(16)  # in one call, so that a flood cannot keep a restart waiting
 _SECOND_US = const(1_000_000)
 _TICKS_MASK = const(0x3FFFFFFF)
@@ -39,8 +41,9 @@ _COMMITTED = const(2)
 # The stage of the datagram in hand.
 _NO_DATAGRAM = const(0)
 _REPLIED = const(1)
-_ANSWERED = const(2)
-_RECEIVED = const(3)
+_HALF_ANSWERED = const(2)
+_ANSWERED = const(3)  # from here on, only a tick goes first
+_RECEIVED = const(4)
 
 
 class Loop:
@@ -96,27 +99,28 @@ class Loop:
                 if not idle:
                     _start_tick(numbers, tick, 0 - until_us)
             elif phase == _PLANNED:
-                in_time = until_us > ptr32(times)[LEAD_US] * 3 >> 3
-                if in_time and (stage >= _ANSWERED or (stage == _NO_DATAGRAM and datagram_pending())):
+                in_time = until_us > ptr32(times)[LEAD_US] >> 1
+                if stage >= _ANSWERED or (stage == _NO_DATAGRAM and in_time and datagram_pending()):
                     _serve_datagram(numbers, datagram)
                 else:
                     state[_PHASE] = _COMMITTED
                     commit()
             elif stage >= _ANSWERED:
                 _serve_datagram(numbers, datagram)
+            elif until_us > 0 - _BUS_FIRST_US and bus_pending():
+                _serve_bus(bus, phase == _UNPLANNED and until_us > 0)
             elif until_us <= 0:
                 _plan_tick(numbers, tick)
-            elif bus_pending():
-                _serve_bus(bus, phase == _UNPLANNED)
-            elif stage == _REPLIED or state[_CONFIGURE_STEP] != 0 or registers.changed:
+            elif stage != _NO_DATAGRAM or state[_CONFIGURE_STEP] != 0 or registers.changed:
                 if phase == _COMMITTED and until_us < _LONG_GUARD_US:
                     idle = True
-                elif stage == _REPLIED:
+                elif stage != _NO_DATAGRAM:
                     _serve_datagram(numbers, datagram)
                 else:
                     self._configure()
             elif not (chore_due and state[_CHORE_TURN] != 0) and datagram_pending():
-                state[_CHORE_TURN] = 1  # chores and datagrams take turns, so that a flood starves neither
+                # Chores and datagrams take turns, so that a flood starves neither.
+                state[_CHORE_TURN] = int(chore_due)
                 _serve_datagram(numbers, datagram)
             elif chore_due:
                 state[_CHORE_TURN] = 0
@@ -195,9 +199,12 @@ def _serve_datagram(state: ptr32, datagram: object) -> object:
         state[_LENGTH] = int(receive())
         if state[_LENGTH] >= 0:
             state[_STAGE] = _RECEIVED
-    elif stage == _RECEIVED:
-        state[_LENGTH] = int(answer(state[_LENGTH]))
-        state[_STAGE] = _ANSWERED if state[_LENGTH] else _REPLIED
+    elif stage == _RECEIVED or stage == _HALF_ANSWERED:
+        length = int(answer(state[_LENGTH]))
+        state[_STAGE] = _HALF_ANSWERED
+        if length != int(AGAIN):
+            state[_LENGTH] = length
+            state[_STAGE] = _ANSWERED if length else _REPLIED
     elif stage == _ANSWERED:
         send(state[_LENGTH], peer)
         state[_STAGE] = _REPLIED

@@ -2,8 +2,7 @@
 
 from mbox.compat import const, ints
 
-_LOWEST_RATE_HZ = const(50)
-_AUTOMATIC_RATES_HZ = (500, 400, 250, 200, 125, 100, 50)
+LOWEST_RATE_HZ = const(50)
 _BUS_SHARE_PERCENT = const(90)
 _OVERRUN_SECONDS = const(2)
 _OVERRUN_MISSED_SHARE = const(10)  # one tick in this many
@@ -19,18 +18,9 @@ WINDOW_US = const(5)
 
 def rate_fits(rate_hz: int, bits_per_tick: int, bitrate_kbps: int) -> bool:
     """Whether the bus carries this control rate. 0 stands for the automatic choice."""
-    if 0 < rate_hz < _LOWEST_RATE_HZ:
+    if 0 < rate_hz < LOWEST_RATE_HZ:
         return False
-    return (rate_hz or _LOWEST_RATE_HZ) * bits_per_tick <= bitrate_kbps * 10 * _BUS_SHARE_PERCENT
-
-
-def automatic_rate_hz(board_rate_hz: int, axis_count: int, bits_per_tick: int, bitrate_kbps: int) -> int:
-    """A board's default is for up to six axes; more take proportionally longer."""
-    highest_hz = board_rate_hz * 6 // max(axis_count, 6)
-    for rate_hz in _AUTOMATIC_RATES_HZ:
-        if rate_hz <= highest_hz and rate_fits(rate_hz, bits_per_tick, bitrate_kbps):
-            return rate_hz
-    return _LOWEST_RATE_HZ
+    return (rate_hz or LOWEST_RATE_HZ) * bits_per_tick <= bitrate_kbps * 10 * _BUS_SHARE_PERCENT
 
 
 class Timing:

@@ -172,8 +172,7 @@ class Senders:
         self._core = (table, chip, bus)
         self._kit = (table, bus, views, self)
 
-    @micropython.viper
-    def send(self, length: object, peer: object) -> object:
+    def send(self, length: int, peer: bytearray) -> None:
         _post(self._kit, length, peer, _REPLIES)
 
     def announce(self, length: int, peer: bytearray) -> None:

@@ -56,7 +56,8 @@ class Dacs(Part):
         """Most status words are only worked out on demand, which takes a step of its own."""
         self._written_mv[0] = self._written_mv[1] = -1
         if self._watching:
-            self._publish()
+            for channel in range(2):
+                self._publish(self._fn[_SOURCE + channel], 1)
             return _FOLLOW_US
         return _REWRITE_US
 

@@ -36,8 +36,7 @@ def new_pacer() -> Ints:
     return ints(_WORDS)
 
 
-@micropython.viper
-def restart(pacer: ptr32) -> object:
+def restart(pacer: Ints) -> None:
     """A new stream, or a lone move: nominal speed until a frame follows on."""
     for word in range(_STREAMING, _WORDS):
         pacer[word] = 0

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FUNCTION_AT = const(4)
 CHANNEL_AT = const(6)
 HEADER_BYTES = const(12)
+AGAIN = const(-1)  # `handle` has taken one step of a longer job
 
 _IGNORE = const(0)
 _ACT = const(1)
@@ -54,19 +55,20 @@ class Dialect(Part):
         self._sender = controller.network.sender
         self._values = self.registers.values
         self._address = self.settings.address
-        self._answer = self.answer
+        self._handlers = (self._addressed, self.answer)  # bound once, since finding a method is slow
         self._takers = (controller.supervisor.play, controller.status.show_frame, controller.effects.frame_arrived)
 
     def handle(self, length: int) -> int:
-        """Act on the datagram in `request`. Returns the length of its reply, or 0 for none."""
-        addressed = self._addressed() if length >= HEADER_BYTES else _IGNORE
+        """Act on the datagram in `request`. Returns the length of its reply, 0 for none, or AGAIN."""
+        is_addressed, answer = self._handlers
+        addressed = is_addressed() if length >= HEADER_BYTES else _IGNORE
         if addressed == _IGNORE:
             return 0
-        reply_length = self._answer(length)
-        return reply_length if addressed == _ACT_AND_REPLY else 0
+        reply_length = answer(length)
+        return reply_length if addressed == _ACT_AND_REPLY or reply_length == AGAIN else 0
 
     def answer(self, length: int) -> int:
-        """Act on a datagram meant for this box, build its reply and return that length, or 0."""
+        """Act on a datagram meant for this box, build its reply and return that length, 0 or AGAIN."""
         raise NotImplementedError
 
     def finish(self) -> None:

@@ -4,7 +4,7 @@ from mbox.chores import NEXT_TICK
 from mbox.compat import const, copy_bytes, micropython, ptr8, ptr32
 from mbox.motion.fifo import CAPACITY, COUNT
 from mbox.motion.frame import DOUT, TIME_MS
-from mbox.protocol.dialect import CHANNEL_AT, Dialect, put_word, word_at
+from mbox.protocol.dialect import AGAIN, CHANNEL_AT, Dialect, put_word, word_at
 from mbox.registers.bank import BAD_ADDRESS, BAD_COUNT, CN, DN, FN, MAX_COUNT, Registers
 from mbox.settings import Settings
 
@@ -52,6 +52,7 @@ class MboxDialect(Dialect):
 
     def attach(self, controller: "Controller") -> None:
         super().attach(controller)
+        self._prepare = controller.status.prepare
         fifo = controller.supervisor.timeline.fifo.words
         self._kit = (fifo, self.echo, self.read_targets, self.read_time_ms, self.submit)
 
@@ -132,6 +133,8 @@ class MboxDialect(Dialect):
             reason = BAD_ADDRESS
         elif write:
             reason = self.registers.write(channel, address, count, request, _WORDS_AT)
+        elif not channel and 0 < count <= 0x100 - address and self._prepare(address, count):
+            return AGAIN
         else:
             reason = self.registers.read(FN if channel else DN, address, count, self.reply, _WORDS_AT)
         if reason:

@@ -78,7 +78,7 @@ class Registers:
         self.store_problem = ""  # why the store could not be read
         self.commands: Hooks | None = None
         self.dialect_commands: Hooks | None = None
-        self.publish: Callable[[], None] | None = None  # brings `dn` up to date
+        self.publish: Callable[[int, int], None] | None = None  # brings a run of `dn` up to date
         self.dialect_dn: Callable[[], Ints] | None = None  # gives those words, up to date
         self._storage = storage
         self._flags = bytearray(_PLACES)
@@ -89,7 +89,7 @@ class Registers:
         self._word = bytearray(2)
         self.define(table.FN, 0)
         self.define(table.CN, CN_PLACE)
-        self._load()
+        self.load()
 
     def define(self, rows: "Iterable[Row]", first_place: int) -> None:
         """Give ranges and defaults to a bank. Values that came from the store stay."""
@@ -127,7 +127,7 @@ class Registers:
         reason = self._check_span(bank, address, count)
         if reason:
             return reason
-        _pack_words(out, at, self._words_of(bank), _FIRST_PLACE[bank] + address, count)
+        _pack_words(out, at, self._words_of(bank, address, count), _FIRST_PLACE[bank] + address, count)
         return 0
 
     def write(self, bank: int, address: int, count: int, words: bytearray, at: int) -> int:
@@ -156,7 +156,7 @@ class Registers:
     def get(self, bank: int, address: int) -> int:
         """One register inside its bank: signed, except for Dn and bit patterns."""
         if bank == DN or bank == DIALECT_DN:
-            return self._words_of(bank)[address]
+            return self._words_of(bank, address, 1)[address]
         place = _FIRST_PLACE[bank] + address
         return self.values[place] if self._flags[place] & _SIGNED else self.values[place] & 0xFFFF
 
@@ -194,7 +194,7 @@ class Registers:
         kept = (place for place in range(CN_PLACE) if self._flags[place] & _KEPT)
         self._storage.replace(store.encode((place, self.saved[place] & 0xFFFF) for place in kept))
 
-    def _load(self) -> None:
+    def load(self) -> None:
         try:
             content = self._storage.read()
             if content is None:
@@ -209,11 +209,11 @@ class Registers:
         except (OSError, ValueError) as error:
             self.store_problem = str(error) or "unreadable"
 
-    def _words_of(self, bank: int) -> Ints:
+    def _words_of(self, bank: int, address: int, count: int) -> Ints:
         if bank == DIALECT_DN and self.dialect_dn:
             return self.dialect_dn()
         if bank == DN and self.publish:
-            self.publish()
+            self.publish(address, count)
         return self.dn if bank == DN else self.values
 
     def _in_range(self, place: int, word: int) -> bool:

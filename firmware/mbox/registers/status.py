@@ -18,11 +18,18 @@ _CHIP_ANSWERS = const(8)
 _GROUPS = b"\x00\x1b\xa0\xbb"  # where the 27 words of each three axes begin
 _RUN = const(12)  # the length of each run in Drives.feedback
 
+# Sections of the words, as bits.
+_AXES = const(1)
+_STATE = const(2)
+_PLAYBACK = const(4)
+_LINKS = const(8)
+
 
 class Status:
     def __init__(self, controller: "Controller") -> None:
         self._controller = controller
         self._dn = dn = controller.registers.dn
+        self._fresh = 0
         dn[0x80] = PRODUCT_ID
         dn[0x81] = controller.settings.axis_count
         dn[0x82] = controller.settings.rate_hz
@@ -30,13 +37,32 @@ class Status:
         for index in range(3):
             dn[0x53 + index] = mac[2 * index] << 8 | mac[2 * index + 1]
 
-    def publish(self) -> None:
-        controller = self._controller
-        drives = controller.supervisor.drives
-        _publish_axes(self._dn, drives.feedback, drives.setpoint, controller.settings.axis_count)
-        self._publish_state()
-        self._publish_playback()
-        self._publish_links()
+    def publish(self, first: int, count: int) -> None:
+        """Bring these words up to date, as far as `prepare` has not just done so."""
+        while self.prepare(first, count):
+            pass
+        self._fresh = 0
+
+    def prepare(self, first: int, count: int) -> bool:
+        """One short step of `publish`. False if there was none left to take."""
+        end, fresh = first + count, self._fresh
+        if not fresh & _AXES and (first < 0x36 or (end > 0xA0 and first < 0xD6)):
+            drives = self._controller.supervisor.drives
+            _publish_axes(self._dn, drives.feedback, drives.setpoint, self._dn[0x81])
+            fresh |= _AXES
+        elif not fresh & _STATE and ((end > 0x38 and first < 0x43) or (end > 0x83 and first < 0x85)):
+            self._publish_state()
+            fresh |= _STATE
+        elif not fresh & _PLAYBACK and end > 0x44 and first < 0x4C:
+            self._publish_playback()
+            fresh |= _PLAYBACK
+        elif not fresh & _LINKS and (first <= 0x52 < end or (end > 0x85 and first < 0x8F)):
+            self._publish_links()
+            fresh |= _LINKS
+        else:
+            return False
+        self._fresh = fresh
+        return True
 
     @micropython.viper
     def show_frame(self, frame: ptr32) -> object:

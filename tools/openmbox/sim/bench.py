@@ -113,7 +113,7 @@ class Bench(ABC):
         started_us = self.clock.time_us
         while not condition():
             if self.clock.time_us - started_us > timeout_ms * 1000:
-                raise TimeoutError(f"waited {timeout_ms} ms; the board printed: {self.printed()}")
+                raise TimeoutError(f"waited {timeout_ms} ms; the board printed: {self.printed()[-500:]}")
             self.run(step_ms)
         return (self.clock.time_us - started_us) / 1000
 
@@ -121,7 +121,7 @@ class Bench(ABC):
         self.run_until(lambda: self.state() in (READY, FAULT), timeout_ms, _STATE_POLL_MS)
         if self.state() == FAULT:
             raise OpenmboxError(
-                f"fault {self.get('fault')} before ready; the board printed: {self.printed()}"
+                f"fault {self.get('fault')} before ready; the board printed: {self.printed()[-500:]}"
             )
         return self
 
@@ -178,7 +178,7 @@ class Bench(ABC):
         fields = (0x55AA, 0, function, self._first_channel + channel, 0xFFFF, 0xFFFF, address, count, *words)
         replies = self.send(struct.pack(f">{len(fields)}H", *fields), wait_ms, _OBSERVER_PORT)
         if not replies:
-            raise TimeoutError(f"no reply; the board printed: {self.printed()}")
+            raise TimeoutError(f"no reply; the board printed: {self.printed()[-500:]}")
         if replies[-1][4:6] != (function + 1).to_bytes(2):
             raise OpenmboxError(f"the box refused the request: {replies[-1].hex()}")
         return replies[-1]

@@ -4,7 +4,7 @@ from mbox.compat import const
 from mbox.motion.fifo import COUNT
 from mbox.motion.frame import FRAME_WORDS
 from mbox.motion.supervisor import HOMING, PLAYING
-from mbox.protocol.dialect import CHANNEL_AT, Dialect, put_word, word_at
+from mbox.protocol.dialect import AGAIN, CHANNEL_AT, Dialect, put_word, word_at
 from mbox.protocol.imax.loader import ImaxLoader
 from mbox.protocol.imax.parameters import Parameters
 from mbox.registers import bank
@@ -205,6 +205,8 @@ class ImaxDialect(Dialect):
         elif target == _NONE:
             reason = bank.BAD_ADDRESS
         elif not write:
+            if target == bank.DN and address + count <= 0x100 and self.controller.status.prepare(address, count):
+                return AGAIN
             reason = registers.read(target, address, count, self.reply, _WORDS_AT)
         elif target == _DP and _DP_RESET <= address <= _DP_RESTART + 1 - count:
             reason = self._control(address, count)
