@@ -10,7 +10,9 @@ from host_tests.campaign.fuzz import FUZZERS
 from host_tests.campaign.long_ride import long_ride
 from host_tests.campaign.scenario import Scenario
 from host_tests.campaign.trial import Trial
+from host_tests.datagrams import CLEAR_FAULT, STOP, STOPPED, play
 from mbox import faults
+from openmbox.sim.setup import SIMULATED_HOMING
 
 # Each fault twice, and each state in both dialects on both drive protocols.
 QUICK_SEEDS = range(32)
@@ -51,6 +53,21 @@ def test_a_jam_in_the_search_is_a_fault_unless_it_ends_before_the_nudge():
         ({}, 2645, False),
         ({}, 0, True),
     ]
+
+
+@pytest.mark.parametrize("protocol", [(), ("drive_protocol=1", SIMULATED_HOMING)], ids=["canreg", "cia402"])
+def test_a_reset_under_a_stop_leaves_a_failed_axis_where_it_stands(make_rig, protocol):
+    rig = make_rig("axis_count=2", *protocol).home()
+    rig.plant.cylinders[1].jam()
+    rig.send(play(200, 40_000))
+    rig.run(500)
+    rig.plant.cylinders[1].jam(False)
+    assert rig.get("fault") == 2645
+    stood = rig.heights()
+    rig.send(STOP)
+    rig.send(CLEAR_FAULT)
+    rig.run(1000)
+    assert (rig.get("state"), rig.heights()) == (STOPPED, pytest.approx(stood, abs=5))
 
 
 def test_saving_a_fault_does_not_put_off_holding_the_axes():

@@ -244,9 +244,16 @@ class Trial:
 
     def _await_running(self, reset):
         if reset:
-            self._say("reset")
-            self.host.insist(self.host.speak.CLEAR_FAULT)
+            host, under_stop = self.host, self.rng.random() < 0.4
+            self._say("reset under a stop" if under_stop else "reset")
+            host.insist(host.speak.STOP if under_stop else host.speak.RELEASE)
+            host.insist(host.speak.CLEAR_FAULT)
             self._await(lambda status: not status.fault, 1000)
+            if under_stop:  # the drives are taken up again, and nothing else
+                reset_ms = self.now_ms
+                self.rig.run(_RESUMING_MS)
+                self.witness.demand_still(reset_ms, "stop")
+                host.insist(host.speak.RELEASE)
         return self._await(lambda status: status.state in (READY, PLAYING) or status.fault)
 
     def _judge_reference(self):
