@@ -28,6 +28,7 @@ W5500.open MCP2515.open Senders.set_subnet Hardware.output Hardware.input Hardwa
 Hardware.analogue Hardware.uart Hardware.spi Hardware.slow_spi Hardware.clock Hardware.keyboard
 Hardware.unique_id Hardware.was_reset_by_watchdog
 """
+_BUILT_LAST = "Counters Dacs Inputs Keyboard MCP4922 Outputs Runner SlowSpi"
 
 
 def start() -> "Runner":
@@ -75,6 +76,8 @@ def _assemble(board: "dict[str, Any]", hardware: Hardware) -> "Runner":
     controller = Controller(clock, network, can, registers, board["default_rate_hz"])
     if hardware.was_reset_by_watchdog():
         controller.supervisor.trip(WATCHDOG_RESET)
+    if ON_MICROPYTHON:
+        _free_methods([], _BUILT_LAST.split())  # the largest builds need the room already
     build.add_parts(controller, board, hardware)
     _wake_chips(controller, hardware)
     return Runner(controller, hardware, board["name"])
@@ -94,10 +97,13 @@ def _free_start_up_code() -> None:
     """Everything has been built, and nothing is built twice: a restart resets the chip."""
     gc.threshold(-1)
     unload("mbox.assembly", "mbox.protocol.imax.kit", "mbox.io.kit", "mbox.io.build", "mbox.boot")
-    spent = _START_UP_METHODS.split()
+    _free_methods(_START_UP_METHODS.split(), [])
+
+
+def _free_methods(spent: "list[str]", unbuilt: "list[str]") -> None:
     for name, module in sys.modules.items():
         for value in module.__dict__.values():
             if name.startswith("mbox.") and getattr(value, "__module__", "") == name:
-                for method in list(value.__dict__):
+                for method in [] if value.__name__ in unbuilt else list(value.__dict__):
                     if method == "__init__" or value.__name__ + "." + method in spent:
                         delattr(value, method)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _GUARD_US = const(130)  # no step begins this close to a tick
 _LONG_GUARD_US = const(420)  # nor one that can wait, this close
 _BUS_FIRST_US = const(600)  # the last tick's frames may put the next plan off by this much
+_SHORT_TICK_US = const(4000)
 _MOST_STEPS = const(16)  # in one call, so that a flood cannot keep a restart waiting
 _SECOND_US = const(1_000_000)
 _TICKS_MASK = const(0x3FFFFFFF)
@@ -32,6 +33,7 @@ _STAGE = const(2)
 _LENGTH = const(3)  # of the request, and then of its reply
 _CONFIGURE_STEP = const(4)
 _CHORE_TURN = const(5)
+_SHORT_TICKS = const(6)  # too short for the bus to wait for a reply
 
 # The phase of the coming tick.
 _UNPLANNED = const(0)
@@ -55,7 +57,8 @@ class Loop:
         chores.add(can.service)
         self.configure_steps: list[Callable[[], object]] = []
         self._controller = controller
-        self._state = state = ints(_CHORE_TURN + 1)
+        self._state = state = ints(_SHORT_TICKS + 1)
+        state[_SHORT_TICKS] = controller.settings.period_us < _SHORT_TICK_US
         times, now_us, supervisor = controller.timing.state, controller.clock.now_us, controller.supervisor
         bus = (can.pump, can.inbox, can.outbox, supervisor.drives.listen)
         datagram = (network.receive, dialect.handle, network.send, dialect.reply_peer, dialect.finish)
@@ -105,7 +108,7 @@ class Loop:
                 else:
                     state[_PHASE] = _COMMITTED
                     commit()
-            elif stage >= _ANSWERED:
+            elif stage >= _ANSWERED and not (state[_SHORT_TICKS] != 0 and bus_pending()):
                 _serve_datagram(numbers, datagram)
             elif until_us > 0 - _BUS_FIRST_US and bus_pending():
                 _serve_bus(bus, phase == _UNPLANNED and until_us > 0)

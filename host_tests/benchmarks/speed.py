@@ -9,13 +9,14 @@ from host_tests import datagrams as mbox
 from host_tests.benchmarks.profile import Profiler
 from host_tests.imax import datagrams as imax
 from openmbox import bundle
-from openmbox.boards import load_board
+from openmbox.boards import parse_board
 from openmbox.sim.board_rig import BoardRig
 from openmbox.sim.wire import frame_bits
 
 SHORT_HOMING = ("Fn00C=1000", "Fn00D=20")
 _FRAME_MS = 10.013  # not a whole number of ticks, so that frames arrive at every phase
 _WARM_UP_MS = 250
+_NOT_ON_AN_IMAX = ("dac", "adc", "modbus")  # with them, twelve axes in that dialect do not fit this heap
 _RAM = 0x20000000
 _REPORT_HEAP = b"runner.run()\nimport gc; gc.collect(); print('free heap:', gc.mem_free())\n"
 _COUNT_ALLOCATION = """
@@ -38,8 +39,11 @@ print(gc.mem_alloc() - before, controller.supervisor.state)
 class FullBoard(BoardRig):
     """Its main.py has one more line, which prints the free heap before the REPL's console is loaded."""
 
-    def __init__(self, *settings, **options):
-        super().__init__(load_board(bundle.BOARDS / "w5500-evb-pico" / "full.toml"), *settings, **options)
+    def __init__(self, *settings, without=(), **options):
+        text = (bundle.BOARDS / "w5500-evb-pico" / "full.toml").read_text()
+        for section in without:
+            text = re.sub(rf"\[{section}\][^\[]*", "", text)
+        super().__init__(parse_board(text), *settings, **options)
 
     def _install(self, files, start_ticks_us):
         main = bundle.MAIN_PY.read_bytes().replace(b"runner.run()\n", _REPORT_HEAP)
@@ -55,9 +59,10 @@ class Run:
     """A homed board, watched from outside: on the CAN wire, at the W5500 and on the chip-select pins."""
 
     def __init__(self, *settings, profile=False):
-        self.rig = rig = FullBoard(*SHORT_HOMING, *settings, start_mm=0.1)
         self._dialect = imax if "dialect=1" in settings else mbox
-        rig.run_until(lambda: "is running" in rig.printed(), step_ms=50)
+        without = _NOT_ON_AN_IMAX if self._dialect is imax else ()
+        self.rig = rig = FullBoard(*SHORT_HOMING, *settings, without=without, start_mm=0.1)
+        rig.run_until(lambda: "is running" in rig.printed(), timeout_ms=3000, step_ms=50)
         self.free_heap_bytes = rig.halt_for_free_heap()
         self._schedule_at = int(
             rig.mcu.exec("import uctypes; print(uctypes.addressof(runner.controller.timing.state))")

@@ -287,7 +287,7 @@ class Supervisor:
         elif self._connect_due and self.state != HALTED:
             self._connect_due = False
             self.drives.connect()
-        elif self.state == STOPPED:
+        elif self.state == STOPPED and self._following:
             self._follow_timeline()
         elif self.state == WAITING:
             self._await_drives()
