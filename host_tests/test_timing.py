@@ -48,7 +48,10 @@ def test_a_rate_that_the_bus_cannot_carry_is_refused(make_rig):
 def test_lasting_overrun_is_a_fault_and_the_network_stays_up(rig):
     slow = Slow(rig, 1500)
     rig.run(2100)
-    assert (rig.get("missed_ticks"), rig.get("tick_late_max")) == (0, 1500 - rig.controller.timing.state[LEAD_US])
+    assert (rig.get("missed_ticks"), rig.get("tick_late_max")) == (
+        0,
+        1500 - rig.controller.timing.state[LEAD_US],
+    )
     slow.cost_us = 9000
     rig.run(20)
     slow.cost_us = 0

@@ -63,7 +63,14 @@ class Loop:
         bus = (can.pump, can.inbox, can.outbox, supervisor.drives.listen)
         datagram = (network.receive, dialect.handle, network.send, dialect.reply_peer, dialect.finish)
         tick = (times, self.senses, supervisor.plan, can.start_tick, now_us, chores.state, controller)
-        waiting = (can.pending, network.pending, controller.registers, chores.state, chores.kit, supervisor.commit)
+        waiting = (
+            can.pending,
+            network.pending,
+            controller.registers,
+            chores.state,
+            chores.kit,
+            supervisor.commit,
+        )
         self._kit = (state, times, now_us, controller.clock, waiting, bus, datagram, tick)
         self.restart_schedule()
 
@@ -71,7 +78,9 @@ class Loop:
         """After a stall, whose skipped ticks do not count as missed."""
         times = self._controller.timing.state
         times[TICK_AT_US] = ticks_add(self._controller.clock.now_us(), times[PERIOD_US])
-        self._state[_DEADLINE_US] = ticks_add(times[TICK_AT_US], 0 if self._state[_PHASE] else -times[LEAD_US])
+        self._state[_DEADLINE_US] = ticks_add(
+            times[TICK_AT_US], 0 if self._state[_PHASE] else -times[LEAD_US]
+        )
 
     def replying(self) -> bool:
         return self._state[_STAGE] != _NO_DATAGRAM

@@ -81,10 +81,12 @@ class Run:
                     rig.wiring.watch(section[key], self._note_selection)
 
     def stream(self, duration_ms):
-        """A 1 Hz sine of amplitude 50000 at 100 Hz. The DACs change in every frame, the outputs in every tenth."""
+        """A 1 Hz sine at 100 Hz. The DACs change in every frame, the outputs in every tenth."""
         rig, period_us = self.rig, 1_000_000 // self.rate_hz
         before = self._losses()
-        self._post(_WARM_UP_MS + duration_ms, lambda index: round(50000 * (1 - math.cos(math.tau * index / 100))))
+        self._post(
+            _WARM_UP_MS + duration_ms, lambda index: round(50000 * (1 - math.cos(math.tau * index / 100)))
+        )
         rig.run(_WARM_UP_MS)
         first_arrival, first_setpoint = len(self._arrivals_us), len(self._setpoints)
         idle_us, selections = rig.mcu.idle_us, self._selections
@@ -151,8 +153,10 @@ class Run:
             self.rig.post(frame, start_ms + _FRAME_MS * index)
 
     def _losses(self):
-        get = self.rig.get
-        return get("missed_ticks"), get("can_overflows") + get("can_aborted")
+        missed_ticks, *_, overflows, aborted = mbox.words(
+            *self.rig.send(self._dialect.read(0, 0x85, 8), 50, 50001)
+        )
+        return missed_ticks, overflows + aborted
 
     def _note_frame(self, frame):
         """The first axis's setpoint, timed from its first bit."""

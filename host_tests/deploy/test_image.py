@@ -71,5 +71,5 @@ def test_an_esp32_or_an_output_over_the_input_is_refused(tmp_path):
 @pytest.mark.parametrize(("board", "arch_number"), [("w5500-evb-pico", 4), ("esp32-devkit", 10)])
 def test_native_code_is_compiled_for_the_board(board, arch_number):
     files = board_files(load_board(board))
-    assert files["mbox/hardware.mpy"][2] >> 2 == arch_number
+    assert files["mbox/core.mpy"][2] >> 2 == arch_number
     assert not {"mbox/ports.mpy", "parameters.bin"} & set(files)

@@ -104,7 +104,7 @@ def recording():
 @pytest.mark.parametrize("architecture", ["armv6m", "xtensawin"])
 def test_the_firmware_compiles(architecture):
     compiled = compile_firmware(architecture)
-    assert compiled["mbox/motion/limiter.mpy"][2] >> 2 == {"armv6m": 4, "xtensawin": 10}[architecture]
+    assert compiled["mbox/core.mpy"][2] >> 2 == {"armv6m": 4, "xtensawin": 10}[architecture]
 
 
 def test_the_micropython_binary(recording, tmp_path):

@@ -2,7 +2,7 @@
 
 
 def quanta_per_bit(crystal_hz: int, bitrate_kbps: int) -> int:
-    """The count that gives exactly this rate and samples nearest 87.5 % of the bit, or 0. Allocates nothing."""
+    """The count that gives exactly this rate and samples nearest 87.5 %, or 0. Allocates nothing."""
     best = 0
     best_miss = 1000
     if 1_000_000 <= crystal_hz <= 25_000_000 and 0 < bitrate_kbps <= 1000:

@@ -1,8 +1,8 @@
 """The six analogue inputs, and moving the platform by them."""
 
 from mbox import faults
-from mbox.compat import const, copy_bytes, ints, micropython, ptr8, ptr16, ptr32
 from mbox.chores import AT_ONCE, NEXT_TICK
+from mbox.compat import const, copy_bytes, ints, micropython, ptr8, ptr16, ptr32
 from mbox.motion.frame import DAC_2, DOUT, NO_TARGET, TIME_MS
 from mbox.motion.supervisor import PLAYING, READY
 from mbox.part import Part

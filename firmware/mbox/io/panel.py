@@ -1,8 +1,8 @@
 """The panel's keys, screens, editing and lamps. The texts and banks come from a dialect's menus."""
 
+from mbox.chores import AT_ONCE, NEXT_TICK
 from mbox.compat import const
 from mbox.io.display import DIGITS, Display
-from mbox.chores import AT_ONCE, NEXT_TICK
 from mbox.motion.supervisor import HOMING, PLAYING
 from mbox.part import Part
 from mbox.registers.bank import DN

@@ -201,7 +201,7 @@ def _scale(state: ptr32, values: int, caps: int) -> int:
         size = state[caps + axis]
         if size:
             cap = size
-            size = (((value if value >= 0 else 0 - value) >> shift) * factor + (1 << _FACTOR_BITS - 1))
+            size = ((value if value >= 0 else 0 - value) >> shift) * factor + (1 << _FACTOR_BITS - 1)
             size = size >> _FACTOR_BITS if size >> _FACTOR_BITS < cap else cap
         state[values + axis] = size if value >= 0 else 0 - size
     return 1

@@ -84,7 +84,13 @@ class Supervisor:
         horizon = timeline.horizon
         self._accept = timeline.accept
         self._bus = (drives, drives.can, drives.tick)
-        self._motion = (timeline.tick, self.limiter.follow, timeline.path.position, horizon.lowest, horizon.highest)
+        self._motion = (
+            timeline.tick,
+            self.limiter.follow,
+            timeline.path.position,
+            horizon.lowest,
+            horizon.highest,
+        )
         self._home_after_reset = False
 
     def configure(self) -> None:

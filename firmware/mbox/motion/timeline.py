@@ -50,7 +50,15 @@ class Timeline:
         self.join_next = False  # the next frame is joined gently, however near it is
         self._state = state = ints(_PERIOD_US + 1)
         self._on_begin = on_begin
-        self._kit = (state, self.fifo.words, self.path.state, self.horizon.state, self.pace, settings, limiter)
+        self._kit = (
+            state,
+            self.fifo.words,
+            self.path.state,
+            self.horizon.state,
+            self.pace,
+            settings,
+            limiter,
+        )
         state[_PERIOD_US] = settings.period_us
         self.clear()
 

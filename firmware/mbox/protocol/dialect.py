@@ -56,7 +56,11 @@ class Dialect(Part):
         self._values = self.registers.values
         self._address = self.settings.address
         self._handlers = (self._addressed, self.answer)  # bound once, since finding a method is slow
-        self._takers = (controller.supervisor.play, controller.status.show_frame, controller.effects.frame_arrived)
+        self._takers = (
+            controller.supervisor.play,
+            controller.status.show_frame,
+            controller.effects.frame_arrived,
+        )
 
     def handle(self, length: int) -> int:
         """Act on the datagram in `request`. Returns the length of its reply, 0 for none, or AGAIN."""

@@ -5,8 +5,8 @@ answer, though, so a request is always the last thing before a silence. If all t
 silence is not one frame, its end is searched for a request.
 """
 
-from mbox.compat import const, copy_bytes, micropython, ptr8, ticks_diff
 from mbox.chores import AT_ONCE, NEXT_TICK
+from mbox.compat import const, copy_bytes, micropython, ptr8, ticks_diff
 from mbox.part import Part
 
 TYPE_CHECKING = False

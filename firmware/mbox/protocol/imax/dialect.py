@@ -205,7 +205,11 @@ class ImaxDialect(Dialect):
         elif target == _NONE:
             reason = bank.BAD_ADDRESS
         elif not write:
-            if target == bank.DN and address + count <= 0x100 and self.controller.status.prepare(address, count):
+            if (
+                target == bank.DN
+                and address + count <= 0x100
+                and self.controller.status.prepare(address, count)
+            ):
                 return AGAIN
             reason = registers.read(target, address, count, self.reply, _WORDS_AT)
         elif target == _DP and _DP_RESET <= address <= _DP_RESTART + 1 - count:

@@ -70,7 +70,15 @@ class CanRegDrives(Drives):
         self._poll_due = True
         # Bound once, for the routine tick: looking a method up costs more than most of them take.
         link, poller, health = self._link, self.poller, self.health
-        self._routine = (link, poller, health, self.tracking.advance, link.stream, link.request, poller.rota.advance)
+        self._routine = (
+            link,
+            poller,
+            health,
+            self.tracking.advance,
+            link.stream,
+            link.request,
+            poller.rota.advance,
+        )
         self._hearing = (poller, health.hear, link.receive)
 
     @staticmethod

@@ -24,7 +24,7 @@ class Linked:
 
 
 def link(sources: Mapping[str, str]) -> Linked:
-    """`sources` is keyed by path, such as "mbox/compat.py". Programs that use the package may be among them."""
+    """`sources` is keyed by path, such as "mbox/compat.py". It may hold programs that use the package."""
     paths = {path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): path for path in sources}
     trees = {module: ast.parse(sources[path], path) for module, path in paths.items()}
     inline_constants(trees)

@@ -57,7 +57,9 @@ def merge(trees: Mapping[str, ast.Module]) -> tuple[dict[str, list[str]], dict[S
         used = {n.id for module in modules for n in ast.walk(trees[module]) if isinstance(n, ast.Name)}
         trees[modules[0]].body[:0] = [ast.parse(f"{n} = {n}").body[0] for n in sorted(used & _BUILT_INS)]
     origins = {
-        (file, short): " ".join(symbol) for file, names in program.names.items() for symbol, short in names.items()
+        (file, short): " ".join(symbol)
+        for file, names in program.names.items()
+        for symbol, short in names.items()
     }
     return files, origins
 
@@ -83,7 +85,8 @@ def _spare_names(trees: Mapping[str, ast.Module]) -> list[str]:
     stored = (node for tree in always_loaded for node in ast.walk(tree) if isinstance(node, ast.Attribute))
     attributes = {node.attr for node in stored if isinstance(node.ctx, ast.Store)}
     in_flash = {name for owner in (str, list, dict, set, math) for name in dir(owner) if name[0] != "_"}
-    spare = sorted(attributes - taken - set(dir(builtins))) + sorted(in_flash - attributes - taken - set(dir(builtins)))
+    taken.update(dir(builtins))
+    spare = sorted(attributes - taken) + sorted(in_flash - attributes - taken)
     return spare + [f"g{number}" for number in range(1000)]
 
 
@@ -143,7 +146,7 @@ class _Program:
             for node in self.trees[module].body:
                 if isinstance(node, ast.ImportFrom) and node.module in self.trees:
                     for alias in node.names:
-                        self._place(self._target(node.module, alias.name)[0], file)
+                        self._place(self._target(node.module or "", alias.name)[0], file)
             self.files[file].append(module)
 
 

@@ -40,13 +40,15 @@ def _own_attribute(node: ast.AST) -> str:
 
 
 def call_private_methods_directly(trees: Trees) -> None:
-    """Make `self._step()` a plain function call. MicroPython takes 20 us to find a method of a large object."""
+    """Make `self._step()` a plain function call. Finding a method of a large object takes 20 us."""
     nodes = _nodes(trees)
     reached_otherwise = _strings(nodes)
     reached_otherwise |= {n.attr for n in nodes if isinstance(n, ast.Attribute) and not _own_attribute(n)}
     lineages = _lineages(nodes)
     for definition, *_ in lineages:
-        relatives = {other for lineage in lineages if definition in lineage for other in lineage} - {definition}
+        relatives = {other for lineage in lineages if definition in lineage for other in lineage} - {
+            definition
+        }
         shared = {
             node.name if isinstance(node, ast.FunctionDef) else _own_attribute(node)
             for other in relatives
@@ -97,7 +99,9 @@ def shorten_arguments(trees: Trees) -> None:
             if isinstance(function, ast.FunctionDef):
                 names = [argument.arg for argument in function.args.args if argument.arg not in kept]
                 short = {name: f"_{number}" for number, name in enumerate(names)}
-                for node in (each for part in (*function.args.args, *function.body) for each in ast.walk(part)):
+                for node in (
+                    each for part in (*function.args.args, *function.body) for each in ast.walk(part)
+                ):
                     if isinstance(node, ast.arg):
                         node.arg = short.get(node.arg, node.arg)
                     elif isinstance(node, ast.Name):
