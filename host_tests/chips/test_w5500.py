@@ -51,6 +51,11 @@ def test_a_host_on_another_subnet_gets_its_reply(hears_directed):
     assert bench.ask(host=laptop, to=("169.254.255.255", BOX[1])) == [b"ping"] * hears_directed
 
 
+def test_the_reserved_bits_of_the_interrupt_mask_may_keep_their_reset_value():
+    bench = NetworkBench(W5500Options(reserved_mask_bits_stay_set=True)).boot()
+    assert bench.ask() == bench.ask() == [b"ping"]
+
+
 def test_a_wider_subnet_is_answered_by_unicast():
     bench = NetworkBench(subnet_bits=20).boot()
     near, far = bench.lan.host("192.168.0.9", 20), bench.lan.host("192.168.16.9", 16)

@@ -21,6 +21,7 @@ _SN_RX_RSR = const(0x26)
 _SN_RX_RD = const(0x28)
 _RECV_COMMAND = const(0x40)
 _RECV_FLAG = const(0x04)
+_FLAGS = const(0x1F)  # the other bits of Sn_IMR are reserved
 
 _DATA_AT = const(3)
 _HEADER_BYTES = const(8)
@@ -64,7 +65,7 @@ def _look(bus: object, pointers: object, state: ptr16) -> bool:
     else:
         state[_WAITING] = 0
         state[_LOOKS] += 1
-    return frame[9] == _RECV_FLAG and state[_LOOKS] < _MAX_LOOKS
+    return frame[9] & _FLAGS == _RECV_FLAG and state[_LOOKS] < _MAX_LOOKS
 
 
 @micropython.viper

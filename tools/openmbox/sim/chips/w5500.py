@@ -19,12 +19,13 @@ LARGEST_PAYLOAD = 1472
 
 @dataclass(frozen=True)
 class W5500Options:
-    """The first four are questions that the data sheet leaves open."""
+    """The first five are questions that the data sheet leaves open."""
 
     keeps_payload_after_timeout: bool = False
     deaf_during_arp: Literal["nothing", "socket", "chip"] = "nothing"
     shared_port_goes_to: Literal["lowest", "highest", "all"] = "lowest"
     hears_foreign_directed_broadcast: bool = False
+    reserved_mask_bits_stay_set: bool = False
     wake_us: float = 1000  # from RSTn rising until SPI works; 560000 behind a reset supervisor
     link_up_us: float = 20_000  # a real link takes 1 to 3 s, which most tests need not sit through
     first_pointer: int = 0xFFC0  # where OPEN leaves the buffer pointers

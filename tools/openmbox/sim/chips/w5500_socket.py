@@ -82,6 +82,8 @@ class SocketModel:
             raise ChipMisuse(f"no socket register {offset + count - 1:#x}")
         view = self.registers.copy()
         view[IR] = self.flags
+        if self.chip.options.reserved_mask_bits_stay_set:
+            view[IMR] |= 0xE0
         view[SR] = 0 if self.port is None else 0x22
         free = len(self.tx_ring) - self._unsent()
         words = (free, self.tx_read, self.tx_write, self._unread(), self.rx_read, self.rx_write)
