@@ -138,6 +138,15 @@ def test_a_request_is_found_behind_noise_or_other_stations_traffic(rig, ask):
     assert ask(framed("02 10 0000 0004 08" + READ_SPEED.hex())) == b"", "data for another station"
 
 
+def test_a_request_sent_during_a_halt_is_not_obeyed_after_it(rig, io, ask):
+    rig.controller.halt()
+    io.uart.incoming += framed("01 06 2001 0005") * 8
+    rig.controller.resume()
+    rig.run(100)
+    assert (io.outputs, io.uart.outgoing) == (0, b"")
+    assert ask(READ_SPEED) == SPEED_REPLY
+
+
 def test_the_longest_write_may_come_in_an_esp32s_bursts(rig, ask):
     request = framed("01 10 3110 0070 e0" + "1234" * 112)
     assert ask(request[:120], request[120:], gap_ms=120) == framed("01 10 3110 0070")

@@ -47,7 +47,7 @@ _FRAME_BYTES = const(52)
 
 
 class Analogue(Part):
-    """Scans one channel a step. Another dialect overrides `configure` and `pulses`."""
+    """Scans one channel a step. Another dialect overrides `apply` and `pulses`."""
 
     def __init__(self, controller: "Controller", adc: "Adc") -> None:
         self.controller = controller
@@ -112,12 +112,11 @@ class Analogue(Part):
         self._since_scan_us = 0
         return _WATCH_US
 
-    @micropython.viper
     def _scaling_digest(self) -> int:
-        fn = ptr16(self._fn)
+        fn = self._fn
         digest = 0
         for place in range(_ZERO, _SCALE + _CHANNELS):
-            digest = (digest * 251 + fn[place]) & 0x7FFFFF
+            digest = (digest * 251 + fn[place]) & 0x3FFFFF  # so that the product is a small integer
         return digest
 
     def _begin_scan(self) -> bool:

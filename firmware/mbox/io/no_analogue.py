@@ -12,12 +12,11 @@ _MODE = const(0x1D1)
 
 
 class NoAnalogue(Part):
-    """Asking for analogue control is a fault. `place` is that setting's index in `registers.values`."""
+    """Asking for analogue control is a fault."""
 
-    def __init__(self, controller: "Controller", place: int = _MODE) -> None:
+    def __init__(self, controller: "Controller") -> None:
         self.problem = ""
         self._controller = controller
-        self._place = place
 
     def configure(self) -> None:
         self.problem = "analogue control is on, but the board file has no [adc]" if self.fault() else ""
@@ -25,4 +24,4 @@ class NoAnalogue(Part):
             self._controller.supervisor.trip(BAD_SETTINGS)
 
     def fault(self) -> int:
-        return BAD_SETTINGS if self._controller.registers.values[self._place] else 0
+        return BAD_SETTINGS if self._controller.registers.values[_MODE] else 0

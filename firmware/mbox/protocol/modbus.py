@@ -16,13 +16,10 @@ _ILLEGAL_ADDRESS = const(2)
 _ILLEGAL_VALUE = const(3)
 _EXCEPTION_FOR_REASON = b"\x00\x03\x02\x03\x02\x04"
 _STATION = const(0x06A)
+_BANKS = bytes((FN_SAVED, DN, CN, FN))  # behind each block of 0x1000 holding registers
 
 
 class Modbus:
-    """`banks` names the bank behind each block of 0x1000 holding registers."""
-
-    banks: "tuple[int, ...]" = (FN_SAVED, DN, CN, FN)
-
     def __init__(self, registers: Registers) -> None:
         self._registers = registers
 
@@ -56,10 +53,10 @@ class Modbus:
         """Returns 0 or an exception code."""
         if function == _READ_INPUT:
             reason = self._registers.read(DN, address, count, frame, at)
-        elif address >> 12 >= len(self.banks):
+        elif address >> 12 >= len(_BANKS):
             return _ILLEGAL_ADDRESS
         elif function == _READ_HOLDING:
-            reason = self._registers.read(self.banks[address >> 12], address & 0xFFF, count, frame, at)
+            reason = self._registers.read(_BANKS[address >> 12], address & 0xFFF, count, frame, at)
         else:
-            reason = self._registers.write(self.banks[address >> 12], address & 0xFFF, count, frame, at)
+            reason = self._registers.write(_BANKS[address >> 12], address & 0xFFF, count, frame, at)
         return _EXCEPTION_FOR_REASON[reason]

@@ -23,6 +23,7 @@ _ANSWERING = const(2)
 _SIGNING = const(3)
 _SENDING = const(4)
 _DRAINING = const(5)
+_DISCARDING = const(6)  # what came during a halt, and is long out of date
 
 _IDLE_POLL_US = const(8000)
 _BUFFER_BYTES = const(512)
@@ -82,7 +83,7 @@ class ModbusRtu(Part):
         return AT_ONCE
 
     def make_safe(self) -> None:
-        self._listen()
+        self._state = _DISCARDING
         if self._driver_enable:
             self._driver_enable(0)
 
@@ -155,11 +156,13 @@ class ModbusRtu(Part):
 
     def _drain(self) -> int:
         """While this end drives an RS-485 line, whatever it hears is its own echo."""
-        done = self._uart.txdone()
-        if self._driver_enable and self._available():
-            self._uart.readinto(self._chunk, min(self._available(), _CHUNK_BYTES))
-        if done:
+        done, heard = self._uart.txdone(), self._available()
+        discarding = heard and self._state == _DISCARDING
+        if discarding or (heard and self._driver_enable):
+            self._uart.readinto(self._chunk, min(heard, _CHUNK_BYTES))
+        if done and not discarding:
             self.make_safe()
+            self._listen()
         return NEXT_TICK
 
     def _begin_sum(self, state: int, start: int) -> None:
