@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _LEAD_US = const(950)
 _LEAD_PER_AXIS_US = const(50)
+_PUNCTUAL_LEAD_US = const(350)
 _STEPS_AT_ONCE = const(64)
 _HALT_PATIENCE_US = const(5_000_000)
 _PAUSE_TICKS = const(25)
@@ -57,7 +58,9 @@ class Controller:
         loads = (loader.load_axes, loader.load_playback, loader.load_safety)
         for load in loads:
             load()
-        lead_us = _LEAD_US + _LEAD_PER_AXIS_US * settings.axis_count
+        lead_us = (
+            _LEAD_US + _LEAD_PER_AXIS_US * settings.axis_count + drives_class.punctual * _PUNCTUAL_LEAD_US
+        )
         self.timing = Timing(settings.period_us, lead_us, settings.bitrate_kbps)
         self.effects = Effects(registers)
         self.frame_began: Callable[[Ints], object] = self.effects.frame_began
@@ -70,7 +73,7 @@ class Controller:
         registers.commands = self.commands
         registers.publish = self.status.publish
 
-        self._loop = loop = Loop(self)
+        self.loop = loop = Loop(self)
         self.chores = loop.chores
         self.step = loop.step
         self.step_or_idle = loop.step_or_idle
@@ -85,7 +88,7 @@ class Controller:
 
     def add(self, part: Part) -> None:
         """Before the loop runs. The loop calls only the methods that the part overrides."""
-        kind, loop = type(part), self._loop
+        kind, loop = type(part), self.loop
         self.parts.append(part)
         if kind.sense is not Part.sense:
             loop.senses.insert(max(len(loop.senses) - 1, 0), part.sense)  # the stop logic stays last
@@ -99,17 +102,17 @@ class Controller:
         """Loop until a restart is due. With the heap locked, so that no collection can stall a move."""
         self.resume()
         gc.collect()
-        self._loop.restart_schedule()
+        self.loop.restart_schedule()
         self._lock_heap(True)
         try:
             while not (self.restart_requested and self.restart_due()):
-                self._loop.work(_STEPS_AT_ONCE, _STEPS_AT_ONCE)
+                self.loop.work(_STEPS_AT_ONCE, _STEPS_AT_ONCE)
         finally:
             self._lock_heap(False)
         self.halt()
 
     def restart_due(self) -> bool:
-        return self.restart_requested and not self._loop.replying() and self.supervisor.standstill()
+        return self.restart_requested and not self.loop.replying() and self.supervisor.standstill()
 
     def halt(self, fault_code: int = 0) -> None:
         """Brake to rest, make the outputs safe, and save what is pending."""
@@ -138,8 +141,11 @@ class Controller:
     def resume(self) -> None:
         """After `halt`. The platform holds until a frame comes, and joins that gently."""
         if self.supervisor.state == HALTED:
+            self.loop.restart_schedule()
+            if self.network.pending():
+                self.halt()  # requests from the halt are served in it, so that an old reset moves nothing
             self.supervisor.resume()
-            self._loop.restart_schedule()
+            self.loop.restart_schedule()
 
     def begin_stall(self) -> None:
         """Around work at standstill that allocates or takes long; the ticks it skips are not missed."""
@@ -150,7 +156,7 @@ class Controller:
         if ON_MICROPYTHON:
             gc.collect()
         self._lock_heap(self._relock)
-        self._loop.restart_schedule()
+        self.loop.restart_schedule()
 
     def fault_cause(self) -> int:
         """A fault whose cause is present now, or 0."""

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
 _GUARD_US = const(130)  # no step begins this close to a tick
 _LONG_GUARD_US = const(420)  # nor one that can wait, this close
-_BUS_FIRST_US = const(600)  # the last tick's frames may put the next plan off by this much
+_PLAN_PATIENCE_US = const(600)  # the last tick's frames may put the next plan off by this much
 _SHORT_TICK_US = const(4000)
+_FRAME_BITS = const(115)
 _MOST_STEPS = const(16)  # in one call, so that a flood cannot keep a restart waiting
 _SECOND_US = const(1_000_000)
 _TICKS_MASK = const(0x3FFFFFFF)
@@ -33,7 +34,8 @@ _STAGE = const(2)
 _LENGTH = const(3)  # of the request, and then of its reply
 _CONFIGURE_STEP = const(4)
 _CHORE_TURN = const(5)
-_SHORT_TICKS = const(6)  # too short for the bus to wait for a reply
+_BUS_FIRST = const(6)  # it may not wait for a reply
+_QUIET_UNTIL_US = const(7)  # this long before the plan, nothing but the bus is served
 
 # The phase of the coming tick.
 _UNPLANNED = const(0)
@@ -57,9 +59,13 @@ class Loop:
         chores.add(can.service)
         self.configure_steps: list[Callable[[], object]] = []
         self._controller = controller
-        self._state = state = ints(_SHORT_TICKS + 1)
-        state[_SHORT_TICKS] = controller.settings.period_us < _SHORT_TICK_US
+        self._state = state = ints(_QUIET_UNTIL_US + 1)
         times, now_us, supervisor = controller.timing.state, controller.clock.now_us, controller.supervisor
+        punctual = supervisor.drives.punctual
+        state[_BUS_FIRST] = punctual or times[PERIOD_US] < _SHORT_TICK_US
+        spare_us = times[PERIOD_US] - times[LEAD_US]
+        sending_us = controller.settings.axis_count * _FRAME_BITS * 1000 // controller.settings.bitrate_kbps
+        state[_QUIET_UNTIL_US] = max(spare_us - sending_us, spare_us // 2) if punctual else times[PERIOD_US]
         bus = (can.pump, can.inbox, can.outbox, supervisor.drives.listen)
         datagram = (network.receive, dialect.handle, network.send, dialect.reply_peer, dialect.finish)
         tick = (times, self.senses, supervisor.plan, can.start_tick, now_us, chores.state, controller)
@@ -101,7 +107,8 @@ class Loop:
         state = ptr32(numbers)
         chores = ptr32(chore_numbers)
         for _ in range(steps):
-            until_us = ((state[_DEADLINE_US] - int(now_us()) + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
+            time_us = int(now_us())
+            until_us = ((state[_DEADLINE_US] - time_us + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
             stage = state[_STAGE]
             phase = state[_PHASE]
             chore_due = chores[ROUND_DUE] > phase  # only while unplanned: a long one would make the tick late
@@ -117,9 +124,12 @@ class Loop:
                 else:
                     state[_PHASE] = _COMMITTED
                     commit()
-            elif stage >= _ANSWERED and not (state[_SHORT_TICKS] != 0 and bus_pending()):
+            elif phase == _UNPLANNED and until_us > state[_QUIET_UNTIL_US] and not bus_pending():
+                idle = True
+                until_us -= state[_QUIET_UNTIL_US]
+            elif stage >= _ANSWERED and not (state[_BUS_FIRST] != 0 and bus_pending()):
                 _serve_datagram(numbers, datagram)
-            elif until_us > 0 - _BUS_FIRST_US and bus_pending():
+            elif until_us > 0 - _PLAN_PATIENCE_US and bus_pending():
                 _serve_bus(bus, phase == _UNPLANNED and until_us > 0)
             elif until_us <= 0:
                 _plan_tick(numbers, tick)
@@ -143,7 +153,7 @@ class Loop:
                 if waits == 0:
                     return until_us
                 started_us = int(now_us())
-                clock.idle((state[_DEADLINE_US] - started_us + _TICKS_HALF & _TICKS_MASK) - _TICKS_HALF)
+                clock.idle(until_us - ((started_us - time_us) & _TICKS_MASK))
                 ptr32(times)[IDLE_US] += (int(now_us()) - started_us) & _TICKS_MASK
                 waits -= 1
                 if waits == 0:

@@ -4,6 +4,7 @@ from mbox.compat import const, ints
 
 LOWEST_RATE_HZ = const(50)
 _BUS_SHARE_PERCENT = const(90)
+_LONGEST_LEAD_US = const(2500)
 _OVERRUN_SECONDS = const(2)
 _OVERRUN_MISSED_SHARE = const(10)  # one tick in this many
 
@@ -29,7 +30,7 @@ class Timing:
     def __init__(self, period_us: int, lead_us: int, bitrate_kbps: int) -> None:
         self.state = state = ints(WINDOW_US + 1)
         state[PERIOD_US] = period_us
-        state[LEAD_US] = min(lead_us, period_us // 2)
+        state[LEAD_US] = min(max(lead_us, period_us // 4), period_us // 2, _LONGEST_LEAD_US)
         self.missed_ticks = self.late_max_us = self.busy_permille = self.bus_permille = 0
         self._bitrate_kbps = bitrate_kbps
         self._missed = self._overrun_seconds = 0

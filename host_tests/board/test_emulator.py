@@ -5,8 +5,10 @@ from functools import partial
 import pytest
 
 from openmbox.boards import load_board
-from openmbox.deploy.compiler import compile_firmware
+from openmbox.deploy.compiler import compile_source, firmware_sources
 from openmbox.sim.rp2040 import GuestError, Rp2040
+
+HARDWARE_LAYER = ("mbox/__init__.py", "mbox/compat.py", "mbox/hardware.py")
 
 
 class Echo:
@@ -27,7 +29,8 @@ class Echo:
 
 @pytest.fixture
 def pico():
-    pico = Rp2040(compile_firmware("armv6m"))
+    sources = {name: text for name, text in firmware_sources().items() if name in HARDWARE_LAYER}
+    pico = Rp2040({name[:-2] + "mpy": compile_source(text, name, "armv6m") for name, text in sources.items()})
     pico.exec(f"import time\nfrom mbox.hardware import *\nhw = Hardware({load_board('w5500-evb-pico').data})")
     return pico
 

@@ -18,6 +18,8 @@ def test_a_stream_plays_with_every_part_in_use():
     for channel, volts in enumerate([0.05, 0.1, 0.15, 0.2, 0.25]):
         terminals.set_volts(channel, volts)
 
+    rig.run(20)
+    rig.host.received.clear()  # polls sent during the boot are answered late
     play_stream(rig)
     assert [function_of(datagram.payload) for datagram in rig.host.received] == [0x1402] * 151
     assert (rig.state(), terminals.outputs, rig.get("Dn5F")) == (PLAYING, 0xA96096, 0b101)

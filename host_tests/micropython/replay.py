@@ -97,6 +97,8 @@ class Can(Port):
     def clear_fault(self):
         pass
 
+    pump = clear_fault
+
     def start_tick(self):
         script, outbox = self.script, self.outbox
         outbox.release()

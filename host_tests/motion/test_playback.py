@@ -156,6 +156,22 @@ def test_a_stream_that_starts_far_away_is_joined(make_rig):
     assert max(differences(axis_of(log))) <= 1.5 * 400 + 45
 
 
+def test_a_join_never_goes_beyond_its_start_and_the_frames(rig):
+    recorded(rig, play(2000, 500000), run_ms=2300)
+    log = recorded(rig, play(0, 0), run_ms=20)
+    rig.send(play(0, 500000))
+    rig.run(2500)
+    assert max(axis_of(log)) == rig.setpoint()[0] == 500000
+
+
+def test_a_stroke_lowered_in_a_move_and_raised_again_leaves_no_old_target(rig):
+    recorded(rig, play(2000, 400000), run_ms=100)
+    rig.set("Fn0C0=500")
+    rig.run(2200)
+    rig.set("Fn0C0=0")
+    assert set(axis_of(recorded(rig, play(500, 100000), run_ms=700))) == {100000}
+
+
 def test_a_film_that_starts_in_the_middle_is_joined(rig):
     log = rig.record()
     for step in range(150):

@@ -127,6 +127,52 @@ def test_stop_poses_are_reached_in_fn017(make_rig, method, height):
     assert moving_ms(log, axis=3) == pytest.approx(1500, abs=40)
 
 
+@pytest.mark.parametrize(("before", "with_the_stop", "height"), [(0, 1, TILT[0]), (1, 0, 0)])
+def test_a_method_written_with_the_stop_is_the_one_used(make_rig, before, with_the_stop, height):
+    rig = tilted(make_rig(f"Fn091={before}").home())
+    rig.send(write(0, 0x90, 1, with_the_stop))
+    rig.run(1200)
+    assert rig.setpoint()[0] == height
+
+
+def test_a_stop_between_plan_and_commit_brakes_that_very_tick(rig):
+    log = rising(rig).record()
+    rig.run(8)
+    sent = rig.setpoint()
+    while rig.setpoint() == sent:
+        rig.controller.clock.idle(rig.controller.step())
+    ticks = len(log)
+    rig.controller.supervisor.set_commanded_stop(True)
+    rig.run(20)
+    assert differences(axis_of(log))[ticks - 2 : ticks + 1] == [1000, 840, 680]
+
+
+def test_an_origin_written_during_homing_waits_for_the_next(make_rig):
+    rig = make_rig("Fn00D=300", start_mm=20)
+    rig.run_until(lambda: rig.get("state") == HOMING)
+    rig.set("Fn00D=100")
+    rig.home().send(play(500, -100_000))
+    rig.run(700)
+    assert (rig.heights(), rig.get("fault")) == (pytest.approx([5000] * 6, abs=20), 0)
+
+
+def test_a_factory_reset_leaves_a_pressed_wired_stop_in_force(rig):
+    rig.send(write(1, 0x90, -1))
+    set_inputs(tilted(rig), 1)
+    rig.run(300)
+    rig.send(write(0, 0x1FE, 1))
+    rig.send(HOME)
+    assert_stands(rig)
+
+
+def test_a_reset_sent_during_a_halt_is_not_obeyed_on_resume(rig):
+    rig.controller.halt(4202)
+    rig.post(write(2, 0, 1))
+    rig.controller.resume()
+    assert_stands(rig)
+    assert rig.get("fault") == 4202
+
+
 def test_release_waits_for_a_new_frame_and_joins_it_over_fn018(make_rig):
     rig = tilted(make_rig("Fn018=8").home())
     rig.send(STOP)

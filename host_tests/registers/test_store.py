@@ -2,11 +2,13 @@ import builtins
 import os
 import struct
 import zlib
+from pathlib import Path
 
 import pytest
 
 from host_tests.datagrams import CLEAR_FAULT, FAULT, HOME, function_of, play, read, words, write
 from host_tests.register_coverage import exercises
+from mbox.protocol.imax.parameters import Parameters
 from mbox.registers import bank, store
 from mbox.registers.bank import Registers
 from mbox.registers.store import FileStorage
@@ -164,6 +166,7 @@ def test_a_failed_save_is_refused_and_latched_until_one_succeeds(rig):
     assert words(rig.send(write(1, 0x13, 250))[0]) == [5]
     rig.send(CLEAR_FAULT)
     rig.run(1000)
+    assert words(rig.send(write(1, 0x13, 250))[0]) == [5]
     assert rig.get("fault") == 1600
     rig.storage.replace = replace
     rig.send(CLEAR_FAULT)
@@ -201,3 +204,20 @@ def test_a_factory_reset_keeps_the_records(rig):
     rig.send(write(0, 0x1FE, 1))
     rig.power_cycle()
     assert (rig.get("Fn013"), rig.get("Fn070")) == (100, history) != (100, 0)
+
+
+def test_a_saved_write_is_refused_while_a_factory_reset_waits(rig):
+    rig.send(play(500, 50000))
+    rig.send(write(0, 0x1FE, 1))
+    assert words(rig.send(write(1, 0xC0, 3000))[0]) == [5]
+
+
+def test_a_store_written_by_version_0_1_opens_whole():
+    """The fixture is what owners have in flash. Never write it again: add one for a new format instead."""
+    registers = Registers(MemoryStorage((Path(__file__).parent / "store-format-1.bin").read_bytes()))
+    Parameters(registers)
+    assert registers.store_problem == ""
+    saved = {0x00D: -1, 0x012: 1000, 0x023: 77, 0x070: 2645, 0x08E: 0x8001, 0x090: -3, 0x0C0: 3500, 0x0C8: 12}
+    saved |= {0x130: 7, 0x180: 4, 0x182: 1, 0x1A2: 250, 0x1B0: 0, 0x1B1: 2, 0x1D2: 0xBEEF}
+    assert {address: registers.get(bank.FN, address) for address in saved} == saved
+    assert (registers.get(bank.DIALECT, 0x40), registers.get(bank.DIALECT, 0x15)) == (120, 0)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import re
 import signal
 import socket
 import subprocess
@@ -101,6 +102,18 @@ def test_bad_options_give_one_line(tmp_path, arguments, message):
     assert result.returncode == 1
     assert message in result.stderr
     assert len(result.stderr.splitlines()) == 1
+
+
+def test_it_exits_cleanly_when_nobody_reads_its_output_any_more():
+    command = [sys.executable, "-m", "openmbox", "sim", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            address = ("127.0.0.1", int(re.search(r":(\d+) ", process.stdout.readline())[1]))
+            process.stdout.close()
+            wait_until(lambda: words(ask(address, read(0, 0x3E))) == [1])
+        finally:
+            process.terminate()
+        assert process.wait(30) == 0
 
 
 def test_a_can_adapter_takes_the_place_of_the_simulated_drives(tmp_path):

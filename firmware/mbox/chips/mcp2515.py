@@ -14,7 +14,7 @@ from mbox.chips.mcp2515_frames import (
 )
 from mbox.chips.mcp2515_timing import bit_timing, quanta_per_bit
 from mbox.chips.spi_chip import DOWN, INTERRUPTING, POLLING, InterruptLine, transmit
-from mbox.compat import const, ints, micropython, ptr32
+from mbox.compat import const, ints
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class MCP2515:
         self.start_tick = fast.start_tick
         self._state = fast.state
         self._timer = ints(1)  # microseconds until the next step of start-up or the next health check
-        self._chores = (fast.keep_polling, self._timer, self._attend)
+        self._chores = (fast.state, self._timer)
         self.fault = self.overflows = self.aborted = 0
         self.transmit_errors = self.receive_errors = 0
         self.problem = ""
@@ -125,15 +125,15 @@ class MCP2515:
             if self.problem is _BUS_OFF:
                 self.problem = ""
 
-    @micropython.viper
-    def service(self, elapsed_us: int) -> object:
-        keep_polling, timers, attend = self._chores
-        keep_polling()
-        timer = ptr32(timers)
-        timer[0] -= elapsed_us
-        if timer[0] <= 0:
-            timer[0] = 0
-            attend()
+    def service(self, elapsed_us: int) -> None:
+        state, timer = self._chores
+        if state[0] != DOWN and not (state[0] == INTERRUPTING and state[CLEAR_TO_SEND]):
+            # INT is broken, or an abort is taking long: look anyway, once for each receive buffer at least.
+            state[POLLS] |= 2
+        left_us = timer[0] - elapsed_us
+        timer[0] = left_us if left_us > 0 else 0
+        if left_us <= 0:
+            self._attend()
 
     def lose(self, problem: str = _ABSENT) -> None:
         self._stop(0 if self._state[0] else _RETRY_US)

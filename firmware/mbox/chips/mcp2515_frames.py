@@ -164,13 +164,6 @@ class Frames:
         return -1 if flags == _LOST else flags
 
     @micropython.viper
-    def keep_polling(self) -> object:
-        """Once a tick: look anyway if INT is broken, or an abort is taking long."""
-        state = ptr16(self.state)
-        if state[_MODE] != 0 and (state[_MODE] != _INTERRUPTING or state[CLEAR_TO_SEND] == 0):
-            state[POLLS] |= 2  # at least one for each receive buffer
-
-    @micropython.viper
     def pending(self) -> bool:
         numbers, interrupt = self._watch
         state = ptr16(numbers)

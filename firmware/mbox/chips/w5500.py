@@ -4,7 +4,7 @@ from mbox.chips.spi_chip import DOWN, INTERRUPTING, POLLING, transmit
 from mbox.chips.w5500_bus import read_word, socket_block, write_register
 from mbox.chips.w5500_receiver import BLOCK, BOTH_LISTENERS, Receiver
 from mbox.chips.w5500_senders import SOCK_UDP, Senders
-from mbox.compat import const, ints, micropython, ptr16, ptr32
+from mbox.compat import const, ints
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class W5500:
         self.reply: Any = senders.reply
         self._state = receiver.state
         self._timer = ints(1)  # microseconds until the next step of start-up or the next health check
-        self._chores = (receiver.state, self._timer, senders.poll_next, self._check_health)
+        self._chores = (receiver.state, self._timer, senders.poll_next)
         self._step = self._tries = self.status = self.resets = self.dropped = 0
         self.mac = mac
         self.problem = ""
@@ -99,22 +99,20 @@ class W5500:
         else:
             self.count_dropped(1)
 
-    @micropython.viper
-    def service(self, elapsed_us: int) -> object:
-        numbers, timers, poll_next, check_health = self._chores
-        mode = ptr16(numbers)[0]
-        timer = ptr32(timers)
+    def service(self, elapsed_us: int) -> None:
+        state, timer, poll_next = self._chores
+        mode = state[0]
         if elapsed_us > _LONGEST_STEP_US:
             elapsed_us = _LONGEST_STEP_US  # so that health checks leave every other call for polling
         timer[0] -= elapsed_us
         if timer[0] > 0:
             if mode:
                 poll_next()
-            if mode == int(POLLING):
+            if mode == POLLING:
                 self._receiver.check_interrupt()
         elif mode:
             timer[0] += _HEALTH_US
-            check_health()
+            self._check_health()
         else:
             timer[0] = 0
             self._start_up()

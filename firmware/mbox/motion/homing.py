@@ -139,5 +139,5 @@ class Homing:
         return (
             -_BACKWARDS_PULSES < (progress if rpm > 0 else -progress) <= limit
             and self._still_us[axis] < _GIVE_UP_US
-            and abs(self._ramps.travelled[axis]) < 2 * (limit + abs(rpm) * _PULSES_PER_RPM_S)
+            and abs(self._ramps.travelled[axis]) // 2 - abs(rpm) * _PULSES_PER_RPM_S < limit
         )

@@ -24,10 +24,11 @@ _START = const(60)
 _ON_SEGMENT = const(72)
 _FULL_OFFSET = const(84)
 _ZERO = const(96)
-AXIS_COUNT = const(108)
-PERIOD_US = const(109)
-_FADE_LEFT_US = const(110)
-_FADE_US = const(111)
+_JOINED_FROM = const(108)
+AXIS_COUNT = const(120)
+PERIOD_US = const(121)
+_FADE_LEFT_US = const(122)
+_FADE_US = const(123)
 
 
 class Path:
@@ -70,7 +71,8 @@ class Path:
             end = state[END + axis]
             state[_START + axis] = end
             state[_ON_SEGMENT + axis] = end
-            state[_FULL_OFFSET + axis] = state[_POSITION + axis] - end
+            state[_JOINED_FROM + axis] = here = state[_POSITION + axis]
+            state[_FULL_OFFSET + axis] = here - end
         state[_FADE_US] = duration_us
         state[_FADE_LEFT_US] = duration_us
 
@@ -98,7 +100,13 @@ def move_to(numbers: object, elapsed_us: int, duration_us: int) -> bool:
     if fading:
         _fade(numbers)
     for axis in range(state[AXIS_COUNT]):
-        wanted = state[_ON_SEGMENT + axis] + state[OFFSET + axis]
+        wanted = state[_ON_SEGMENT + axis]
+        offset = state[OFFSET + axis]
+        if offset:
+            # A join stays between where it began and where the frames are.
+            room = state[_JOINED_FROM + axis] - wanted
+            if room ^ offset >= 0:
+                wanted += room if (room < offset if offset > 0 else room > offset) else offset
         before = state[_POSITION + axis]
         # An axis outside its travel (after homing, or under a new limit) may come back, never go further.
         if wanted > before:

@@ -74,7 +74,7 @@ class Supervisor:
         self._settings = settings
         self._observer = observer
         self._pose = ints(MAX_AXES)
-        self.origin_pulses = settings.origin_pulses[:]  # as they were when homing began
+        self.origin_pulses = drives.origin_pulses  # as they were when homing began
         self._connect_due = self._limits_due = True
         self._following = self._braking = self._home_due = self._pose_due = self._rising = False
         self._played = self._followed = False
@@ -95,6 +95,8 @@ class Supervisor:
 
     def configure(self) -> None:
         set_travel(self.timeline, self._settings, self.origin_pulses)
+        if not self.timeline.busy():
+            self.timeline.rest_at(self.timeline.path.position)
         self._limits_due = True
 
     def play(self, frame: Ints, local: bool = False) -> bool:
@@ -222,7 +224,7 @@ class Supervisor:
             was_running = READY <= self.state <= PLAYING
             self._home_due = False
             self._enter(self._unfaulted_state())
-            self._pose_due = was_running and self._settings.stop_pose != STOP_AND_HOLD
+            self._pose_due = was_running
 
     def _follow_drives(self) -> None:
         self._following = self.drives.phase == servo.FOLLOWING
@@ -247,7 +249,8 @@ class Supervisor:
             self._rest()
             if self._pose_due:
                 self._pose_due = False
-                self._go_to_pose()
+                if self.parked or self._settings.stop_pose != STOP_AND_HOLD:
+                    self._go_to_pose()
             elif self.fault and not self._settings.hold_on_fault and drives.phase != servo.OFF:
                 drives.disable()
             self._state_us = 0

@@ -21,7 +21,7 @@ _MAY_JOIN = const(4)  # it starts a stream, so it may be far away
 
 _LONGEST_FRAME_MS = const(1_000_000)  # in microseconds it still fits a small integer
 _LONGEST_BACKLOG_MS = const(32_767)
-_STREAM_GAP_US = const(100_000)  # after this long at rest, a frame starts a new stream
+_STREAM_GAP_US = const(200_000)  # after this long at rest, a frame starts a new stream
 _SHORT_FRAME_MS = const(40)
 _LONGEST_BRAKING_MARGIN_MS = const(25)
 _TRUST_US = const(100_000)  # the next short frame is no longer expected after this silence
@@ -95,11 +95,9 @@ class Timeline:
         self.playing[KIND] = -1
         state[_OWN_MOVE] = state[_BUSY] = state[_SURVEY_DUE] = 1
 
-    @micropython.viper
     def backlog_us(self) -> int:
-        state = ptr32(self._state)
-        left_us = state[_DURATION_US] - state[_ELAPSED_US]
-        queued_ms = ptr32(self._kit[1])[QUEUED_MS]
+        state = self._state
+        left_us, queued_ms = state[_DURATION_US] - state[_ELAPSED_US], self._kit[1][QUEUED_MS]
         if left_us > _LONGEST_BACKLOG_MS * 1000 or queued_ms > _LONGEST_BACKLOG_MS:
             return _LONGEST_BACKLOG_MS * 1000
         return left_us + queued_ms * 1000

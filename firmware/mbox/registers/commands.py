@@ -42,7 +42,8 @@ class Commands(Part):
     def check(self, first: int, count: int, words: bytearray, at: int, save: bool) -> int:
         """Why a write whose values are each in range must still be refused, or 0."""
         registers = self._registers
-        if save and registers.store_problem and not (first == _FACTORY_RESET and count == 1):
+        refused = registers.store_problem or self._controller.saver.defaults_wanted
+        if save and refused and not (first == _FACTORY_RESET and count == 1):
             return STORE_FAILED
         if first <= _CAN_BITRATE < first + count or (first <= _CONTROL_RATE and first + count > _AXIS_COUNT):
             bitrate_kbps = self._proposed(_CAN_BITRATE, first, count, words, at, save)
@@ -68,7 +69,10 @@ class Commands(Part):
             self._controller.restart_requested = True
         if values[_FACTORY_RESET]:
             values[_FACTORY_RESET] = 0
+            self._unsaved_stop = self._unsaved_stop or self._registers.saved[_QUICK_STOP]
             self._controller.saver.defaults_wanted = save = True
+        if save:
+            self._controller.saver.retry()
         return STORE_FAILED if save and not self._controller.saver.save_if_still() else 0
 
     def control(self, reset: bool, home: bool) -> None:

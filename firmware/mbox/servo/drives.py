@@ -38,12 +38,15 @@ class Drives:
 
     TUNABLE: "tuple[int, ...]" = ()  # the only drive parameters that a host may write
 
+    punctual = False  # the last frame of a tick must be as punctual as the first
+
     def __init__(self, can: "CanPort", settings: Settings) -> None:
         self.can = can
         self.settings = settings
         self.phase = OFF
         self.setpoint: Ints = ints(MAX_AXES)
         self.feedback: Ints = ints(6 * MAX_AXES)
+        self.origin_pulses = settings.origin_pulses[:]
         self.inputs = 0  # the logical inputs, for homing by input
         self.homing_step = 0  # Dn 3F
         self.moving = False  # a move of the drives' own (homing, or a stop of it) is under way

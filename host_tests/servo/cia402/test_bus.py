@@ -106,4 +106,5 @@ def test_six_axes_hold_250_hz_on_the_emulated_rp2040():
     assert plant.drives[0].state == "OPERATION ENABLED"
     assert "halted" not in rig.printed()
     assert [text for drive in plant.drives for text in drive.violations] == []
-    assert intervals_us == pytest.approx([4000] * len(intervals_us), abs=200)
+    # The strictest drive whose manual we read gives up on a SYNC that is half a millisecond late.
+    assert intervals_us == pytest.approx([4000] * len(intervals_us), abs=400)

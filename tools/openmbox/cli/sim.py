@@ -1,7 +1,8 @@
 """`openmbox sim`."""
 
-import contextlib
+import os
 import signal
+import sys
 import threading
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,8 +13,10 @@ from openmbox.errors import OpenmboxError, import_extra
 
 
 def _say(line: str) -> None:
-    with contextlib.suppress(BrokenPipeError):  # a script may stop reading once it has seen "ready"
+    try:
         print(line, flush=True)
+    except BrokenPipeError:  # a script may stop reading once it has seen "ready"
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def sim(

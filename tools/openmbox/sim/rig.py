@@ -130,9 +130,7 @@ class CoreRig:
         """Send a datagram, run until it is dealt with, and return the replies."""
         first = len(self.network.sent)
         self.post(payload, sender)
-        while self.network.waiting:
-            self.run(0.05)
-        self.run(0.3)
+        self._settle()
         return [sent.payload for sent in self.network.sent[first:] if not sent.unasked]
 
     def get(self, name: str) -> int:
@@ -149,7 +147,7 @@ class CoreRig:
                 self.registers.set(bank.CN, register.address, value)
             else:
                 apply_assignments(self.registers, [text], save)
-        self.run(0.3)
+        self._settle()
 
     def setpoint(self) -> tuple[int, ...]:
         return tuple(self.controller.supervisor.drives.setpoint[: self.controller.settings.axis_count])
@@ -162,6 +160,11 @@ class CoreRig:
         """Start a new list that gains (time in ms, setpoints) as each tick is sent."""
         self.setpoints = []
         return self.setpoints
+
+    def _settle(self) -> None:
+        while self.network.waiting or self.controller.loop.replying() or self.registers.changed:
+            self.run(0.05)
+        self.run(0.2)
 
     def _load_registers(self) -> Registers:
         registers = Registers(self.storage)

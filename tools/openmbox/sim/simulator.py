@@ -68,10 +68,14 @@ class _Tracer(Part):
         self._zeros = [cylinder.position for cylinder in self._cylinders]
         self._time_us = start_us
         self._missed_ticks = 0
+        self._homing = False
 
     def sense(self) -> None:
         settings, drives = self._controller.settings, self._controller.supervisor.drives
         positions = list(drives.feedback[: self._trace.axis_count])
+        if drives.phase == servo.HOMING and not self._homing:  # a rotary axis takes its zero anew
+            self._zeros = [cylinder.position for cylinder in self._cylinders]
+        self._homing = drives.phase == servo.HOMING
         for axis, cylinder in enumerate(self._cylinders):
             rotary = settings.rotary_axes >> axis & 1
             zero = self._zeros[axis] if rotary else self._controller.supervisor.origin_pulses[axis]

@@ -1,6 +1,7 @@
 """The firmware's network port on a real UDP socket."""
 
 import contextlib
+import errno
 import select
 import socket
 from ipaddress import IPv4Address
@@ -22,7 +23,9 @@ class UdpNetwork(MemoryNetwork):
             self._socket.bind((bind, port))
         except OSError as error:
             self._socket.close()
-            raise OpenmboxError(f"cannot listen on {bind}:{port}: {error.strerror or error}") from error
+            # The system's words have "already" in them, and scripts wait for a line that contains "ready".
+            reason = "the port is taken" if error.errno == errno.EADDRINUSE else error.strerror or error
+            raise OpenmboxError(f"cannot listen on {bind}:{port}: {reason}") from error
         self._socket.setblocking(False)
         self.address: Peer = self._socket.getsockname()
         self._loopback_only = IPv4Address(self.address[0]).is_loopback

@@ -275,7 +275,7 @@ class CanRegDrives(Drives):
                 self._homing.start(axis, tracking.position[axis])
             elif step == _SETTLING:
                 if homes:
-                    tracking.redefine(axis, -self.settings.origin_pulses[axis])
+                    tracking.redefine(axis, -self.origin_pulses[axis])
                 self.feedback[POSITION + axis] = tracking.position[axis]
         if step == _SETTLING:
             self.health.referenced = self._all

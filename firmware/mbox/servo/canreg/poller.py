@@ -1,6 +1,6 @@
 """Whose turn it is on the bus: jobs first, then polls. It repeats what goes unanswered."""
 
-from mbox.compat import const, ints, micropython
+from mbox.compat import const, ints
 from mbox.servo.canreg import jobs
 from mbox.servo.canreg.jobs import FOREIGN, GO, REQUESTS, TRY_QUIET
 from mbox.servo.canreg.link import FRAME_BITS, Link
@@ -29,7 +29,6 @@ STREAMING = const(2)  # setpoints go out by 5A, and polls follow them
 RELAYING = const(3)  # each setpoint is a request of its own
 
 
-@micropython.viper
 def _lowest_bit(mask: int) -> int:
     bit = 0
     while not (mask >> bit) & 1:

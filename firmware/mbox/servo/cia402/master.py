@@ -24,6 +24,8 @@ _MOST_COUNTS_KEPT = const(1 << 24)
 
 
 class Cia402Drives(Drives):
+    punctual = True  # for SYNC
+
     def __init__(self, can: "CanPort", settings: Settings) -> None:
         super().__init__(can, settings)
         self.axes = (1 << settings.axis_count) - 1

@@ -137,7 +137,7 @@ class Steps:
         drives = self._drives
         if drives.phase == HOMING:
             for axis in range(drives.settings.axis_count):
-                position = -drives.settings.origin_pulses[axis] if homing_axes >> axis & 1 else 0
+                position = -drives.origin_pulses[axis] if homing_axes >> axis & 1 else 0
                 drives.scaling.set_position(axis, position)
                 drives.feedback[axis] = position
             drives.health.referenced = drives.axes

@@ -99,7 +99,9 @@ class _Inliner(ast.NodeTransformer):
         known = {"TYPE_CHECKING": node.orelse, "ON_MICROPYTHON": node.body, "not ON_MICROPYTHON": node.orelse}
         return known.get(ast.unparse(node.test), node)
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST | None:
+        if ast.unparse(node.body[-1]) == "raise NotImplementedError":
+            return None  # it only documents an interface
         if not _is_viper(node):
             node.returns = None
             for argument in ast.walk(node.args):
