@@ -30,10 +30,11 @@ from openmbox import connect
 from openmbox.boards import bundled_boards
 from openmbox.cli.main import build_app
 from openmbox.errors import OpenmboxError
-from openmbox.sim.bench import HOST_PORT, STORE_FILE
+from openmbox.sim.bench import HOST_PORT
 from openmbox.sim.board_simulator import BoardSimulator
 from openmbox.sim.memory import MemoryStorage
 from openmbox.sim.process import SimulatorProcess
+from openmbox.sim.setup import STORE_FILE
 from openmbox.sim.simulator import SimOptions
 
 PICO = "w5500-evb-pico"

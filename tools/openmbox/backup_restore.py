@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from openmbox.backup import Backup, is_stop_command
+from openmbox.change import Change
 from openmbox.client.base import Client
 from openmbox.client.errors import NotReadyError, RefusedError
 from openmbox.client.status import State
@@ -14,24 +15,6 @@ from openmbox.registers import Register
 
 _WORDS_PER_WRITE = 16
 
-# The changes that an owner must see before agreeing, each with the names of its registers.
-_CAUTIONS = {
-    "changes the wired stop; if that starts or ends a stop, the platform may move": (
-        "quick_stop|din_invert|pa_input_level|pa_input_functions|pa_stop_inputs"
-    ),
-    "a stopped platform may move to the new pose": "quick_stop_method|pa_stop_mode",
-    "the platform may move at once, with the analogue inputs": "(pa_)?analogue_control",
-    "the platform may move to its origin by itself": "park_after|pa_return_after|pa_return_inputs",
-    "the platform may move with these inputs": "pa_jog_.*",
-    "the same frames will move the platform differently": "pa_encoder|pa_amplitude_scale|pa_axis_offset",
-    "changes the travel limit; a platform outside it may move": "(pa_)?stroke|pulses_per_mm|pa_screw_lead",
-    "an output may switch on": (
-        r"(ext_)?dout(\d+_source|_invert|_initial|_safe)|dac\d_.*|pa_output_invert|pa_.*_effects"
-    ),
-    "the next homing ends elsewhere": ".*origin_offset|reversed_axes|rotary_axes|pa_.*(rise|rotary_axis)",
-    "changes how to reach the box after a restart": "(pa_)?ip_.|(send|receive|pa)_port|subnet_bits|dialect",
-    "the box may stop obeying this computer and the host software": r"pass_code|allowed_host_\d",
-}
 _BITRATE = ("can_bitrate", "pa_can_rate")
 _BUS = (*_BITRATE, "axis_count", "pa_axis_count", "control_rate")
 _ARMING = ("quick_stop", "pa_input_functions")
@@ -39,26 +22,6 @@ _ARMING = ("quick_stop", "pa_input_functions")
 _ACCESS = re.compile(
     r"pass_code|allowed_host_\d|host_(send|receive)_port|reply_to_host_port|pa_host_port|pa_replies"
 )
-
-
-@dataclass(frozen=True)
-class Change:
-    register: Register
-    old: int
-    new: int
-
-    @property
-    def caution(self) -> str:
-        name = self.register.name
-        if name == "quick_stop" and self.old < 0:
-            return f"DISARMS the wired stop on input {-self.old}; if it is pressed, the platform may move"
-        if (name == "pa_input_functions" and self.old & ~self.new & 1) or (
-            name == "pa_stop_inputs" and not self.new
-        ):
-            return "DISARMS the wired stop and seat belts; if they are holding the platform, it may move"
-        if name == "origin_offset" and self.new < 0:
-            return "uses each axis's own origin offset, which a backup from an original does not hold"
-        return next((text for text, pattern in _CAUTIONS.items() if re.fullmatch(pattern, name)), "")
 
 
 @dataclass(frozen=True)

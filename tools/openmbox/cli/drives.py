@@ -9,12 +9,12 @@ from typing import Annotated
 import can
 import typer
 
+from openmbox.can_adapter import open_adapter
 from openmbox.canreg import probe as probing
 from openmbox.canreg.decode import WordOrder, decode_log
 from openmbox.canreg.session import Session
 from openmbox.cli.options import Force, Json, on_interrupt, print_json, require_new, require_range
 from openmbox.errors import OpenmboxError
-from openmbox.sim.can_port import open_adapter
 
 _QUESTION = "The motor will turn at up to 400 rpm. Is it coupled to nothing, fixed down, and clear of people?"
 

@@ -17,10 +17,9 @@ from openmbox.sim.clock import VirtualClock
 from openmbox.sim.memory import MemoryStorage
 from openmbox.sim.peripherals import Peripherals
 from openmbox.sim.plant import DriveVariant, Plant
-from openmbox.sim.setup import apply_assignments, fixed_settings, matching_plant
+from openmbox.sim.setup import STORE_FILE, apply_assignments, fixed_settings, matching_plant
 from openmbox.sim.wiring import Wiring
 
-STORE_FILE = "parameters.bin"
 HOST_PORT = 50000
 _OBSERVER_PORT = 50001
 _OBSERVER_IP = "192.168.15.101"

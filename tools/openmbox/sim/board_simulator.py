@@ -9,18 +9,16 @@ from mbox.assembly import make_dialect
 from mbox.motion.supervisor import FAULT, READY
 from mbox.registers import bank
 from mbox.registers.bank import Registers
-from mbox.registers.store import FileStorage
 from openmbox.errors import OpenmboxError
 from openmbox.fault_text import describe_fault, describe_state
 from openmbox.registers import MBOX
-from openmbox.sim.bench import STORE_FILE
 from openmbox.sim.board_rig import BoardRig
 from openmbox.sim.chips.socket_bridge import SocketBridge
 from openmbox.sim.drive import PositionCommand
 from openmbox.sim.logs import CanLog, Trace
 from openmbox.sim.memory import MemoryStorage
 from openmbox.sim.repl_port import ReplPort
-from openmbox.sim.setup import fixed_settings
+from openmbox.sim.setup import STORE_FILE, fixed_settings, open_storage
 from openmbox.sim.simulator import SimOptions
 
 _SLICE_MS = 1
@@ -36,10 +34,7 @@ class BoardSimulator:
             raise OpenmboxError("--board cannot be used with --can-interface or --modbus-port")
         self._options = options
         self._say = say
-        self._storage: FileStorage | MemoryStorage = MemoryStorage()
-        if options.state_dir:
-            options.state_dir.mkdir(parents=True, exist_ok=True)
-            self._storage = FileStorage(str(options.state_dir / STORE_FILE))
+        self._storage = open_storage(options.state_dir)
         self.rig = rig = BoardRig(board, *options.assignments, store=self._storage.read())
         self._kept = rig.files().get(STORE_FILE)
         self._state: int | None = None

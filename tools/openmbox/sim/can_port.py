@@ -6,19 +6,10 @@ import can
 
 from mbox import faults
 from mbox.can_queue import DATA_AT, LENGTH_AT, CanQueue
-from openmbox.errors import OpenmboxError
 from openmbox.sim.wire import CanWire, WireNode
 
 _BUS_OFF_CLASS = 0x40  # in the identifier of a SocketCAN error frame
 _ADAPTER_ERRORS = (can.CanError, OSError)
-
-
-def open_adapter(interface: str | None, channel: str | None, bitrate_kbps: int) -> can.BusABC:
-    try:
-        return can.Bus(channel, interface, bitrate=bitrate_kbps * 1000)
-    except Exception as error:  # each of python-can's back ends fails in its own way
-        name = f"{interface} {channel}" if channel else interface
-        raise OpenmboxError(f"cannot open CAN adapter {name}: {error}") from error
 
 
 class BusPort:

@@ -19,7 +19,6 @@ class Peripherals:
     A model exists only if the board has its chip.
     """
 
-    output_chain: Hc595Chain
     input_chain: Hc165Chain
     dac: Mcp4922
     adc: Mcp3208
@@ -76,7 +75,7 @@ class Peripherals:
             for index, pin in enumerate(section["pins"]):
                 self._wiring.watch(pin, partial(self._show_output, index))
             return
-        self.output_chain = chain = Hc595Chain(_chips(section), self._show_outputs)
+        chain = Hc595Chain(_chips(section), self._show_outputs)
         self._volatile.append(chain)
         self._wiring.attach_spi(section["spi"], chain, None)
         self._wiring.watch(section["latch"], chain.set_latch)

@@ -1,11 +1,14 @@
 """What every rig does first: apply the user's settings, and build a platform that matches them."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from mbox import assembly
+from mbox.ports import Storage
 from mbox.protocol.imax.parameters import Parameters
 from mbox.registers import bank
 from mbox.registers.bank import Registers
+from mbox.registers.store import FileStorage
 from mbox.settings import Settings
 from openmbox.errors import OpenmboxError, import_extra
 from openmbox.registers import FN, MBOX
@@ -13,10 +16,20 @@ from openmbox.registers.imax import IMAX, PA
 from openmbox.sim.clock import VirtualClock
 from openmbox.sim.cylinder import PULSES_PER_TURN, Cylinder
 from openmbox.sim.drive import SimulatedDrive
+from openmbox.sim.memory import MemoryStorage
 from openmbox.sim.plant import DriveFactory, DriveVariant, Plant
 from openmbox.sim.wire import CanWire
 
 SIMULATED_HOMING = "cia402_homing_method=17"  # down to the limit switch
+STORE_FILE = "parameters.bin"
+
+
+def open_storage(state_dir: Path | None) -> Storage:
+    """A store in that folder, or one that lasts as long as the process."""
+    if state_dir is None:
+        return MemoryStorage()
+    state_dir.mkdir(parents=True, exist_ok=True)
+    return FileStorage(str(state_dir / STORE_FILE))
 
 
 def apply_assignments(registers: Registers, assignments: Iterable[str], save: bool = False) -> None:

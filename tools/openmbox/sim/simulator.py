@@ -12,23 +12,26 @@ import can
 from mbox.controller import Controller
 from mbox.motion.supervisor import PLAYING, READY
 from mbox.part import Part
-from mbox.ports import Clock, Storage
+from mbox.ports import Clock
 from mbox.registers.bank import Registers
-from mbox.registers.store import FileStorage
 from mbox.servo import drives as servo
+from openmbox.can_adapter import open_adapter
 from openmbox.errors import OpenmboxError
 from openmbox.fault_text import describe_fault, describe_state
-from openmbox.sim.can_port import BusPort, open_adapter, virtual_port
+from openmbox.sim.can_port import BusPort, virtual_port
 from openmbox.sim.clock import VirtualClock
 from openmbox.sim.core_io import CoreIo, TcpUart
 from openmbox.sim.logs import CanLog, Trace
-from openmbox.sim.memory import MemoryStorage
 from openmbox.sim.plant import Plant
 from openmbox.sim.realtime import PacedClock, WallClock
-from openmbox.sim.setup import apply_assignments, choose_simulated_homing, fixed_settings, matching_plant
+from openmbox.sim.setup import (
+    apply_assignments,
+    choose_simulated_homing,
+    fixed_settings,
+    matching_plant,
+    open_storage,
+)
 from openmbox.sim.udp import UdpNetwork
-
-STORE_NAME = "parameters.bin"
 
 
 @dataclass(frozen=True)
@@ -95,10 +98,7 @@ class Simulator:
         self._options = options
         self._say = say
         self._clock = VirtualClock()
-        self._storage: Storage = MemoryStorage()
-        if options.state_dir:
-            options.state_dir.mkdir(parents=True, exist_ok=True)
-            self._storage = FileStorage(str(options.state_dir / STORE_NAME))
+        self._storage = open_storage(options.state_dir)
         registers = self._load_registers()
         self.plant = None if options.can_interface else matching_plant(self._clock, registers)
         with ExitStack() as stack:

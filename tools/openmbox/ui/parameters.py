@@ -1,25 +1,10 @@
 """The parameter editor's side of the box."""
 
-from openmbox.backup_restore import Change
+from openmbox.change import COMMAND_CAUTIONS, Change
 from openmbox.client.base import Client
 from openmbox.client.errors import NoReplyError, NotReadyError
 from openmbox.errors import OpenmboxError
 from openmbox.registers import Register
-
-_COMMAND_CAUTIONS = {
-    "restart": "restarts the box; unsaved values are lost, and the platform homes",
-    "factory_reset": "replaces every saved parameter with its default",
-    "pa_home": "homes the platform: every axis moves",
-    "pa_store": "2 saves every PA, tried ones too; 1 replaces them with their defaults",
-}
-
-
-def _caution(change: Change) -> str:
-    if change.register.volatile:
-        return _COMMAND_CAUTIONS.get(
-            change.register.name, "acts at once, and may switch outputs or move axes"
-        )
-    return change.caution
 
 
 class Parameters:
@@ -41,7 +26,7 @@ class Parameters:
         register, value = client.catalogue.parse_assignment(f"{label}={text}")
         if register.bank not in client.parameter_banks:
             raise OpenmboxError(f"{register.label} is not a parameter")
-        if caution := _caution(Change(register, client.get(register), value)):
+        if caution := Change(register, client.get(register), value).caution:
             if client.status().moving:
                 raise NotReadyError(f"change {register.label} while the platform stands still: {caution}")
             if not confirmed:
@@ -49,7 +34,7 @@ class Parameters:
         client.set(register, value, save=save)
         try:
             # A box that is restarting would not answer.
-            value = register.default if register.name in _COMMAND_CAUTIONS else client.get(register)
+            value = register.default if register.name in COMMAND_CAUTIONS else client.get(register)
         except NoReplyError:
             raise NoReplyError(f"{register.label} was written, and now the box does not answer") from None
         self._tried.pop(register, None)
