@@ -68,8 +68,10 @@ def format_backup(backup: Backup) -> str:
 
 
 def load_backup(path: Path) -> Backup:
-    if not path.is_file() or path.stat().st_size > _LARGEST_FILE_BYTES:
-        raise OpenmboxError(f"{path} is not a backup: a file of at most {_LARGEST_FILE_BYTES // 1024} KB")
+    if not path.is_file():
+        raise OpenmboxError(f"{path} is not a file")
+    if path.stat().st_size > _LARGEST_FILE_BYTES:
+        raise OpenmboxError(f"{path} is not a backup: it is over {_LARGEST_FILE_BYTES // 1024} KB")
     try:
         return _parse(tomllib.loads(path.read_text(detect_encoding(path), errors="replace")))
     except (ValueError, RecursionError, OpenmboxError) as error:

@@ -1,5 +1,6 @@
 """The command line against a stand-in for an original box."""
 
+import importlib.metadata
 import json
 
 import pytest
@@ -33,6 +34,9 @@ from host_tests.client.original_box import free_port
         ("sine --seconds nan", "the duration"),
         ("play", "either a ride file or --sample"),
         ("play missing.csv", "not a file"),
+        ("restore missing.toml", "missing.toml is not a file"),
+        ("backup missing/box.toml", "cannot write missing/box.toml: No such file"),
+        ("record missing/out.csv", "openmbox: missing/out.csv: No such file"),
         ("record out.csv --rate 1000", "--rate takes 1..200"),
     ],
 )
@@ -43,12 +47,24 @@ def test_bad_input_is_one_line_and_changes_nothing(run, box, arguments, message)
     assert (box.writes, box.frames) == ([], [])
 
 
-@pytest.mark.parametrize("command", ["status", "scan"])
+@pytest.mark.parametrize("command", ["status", "scan", "stop"])
 def test_no_box(run, command):
     port = free_port()
     outcome = run(command, "--port", port, "--reply-port", free_port())
     assert (outcome.code, outcome.out, outcome.err.count("\n")) == (1, "", 1)
     assert f"127.0.0.1:{port}" in outcome.err
+    assert "--host" in outcome.err
+    assert ("NOT confirmed" in outcome.err) == (command == "stop")
+
+
+def test_an_option_before_the_command_is_explained(run):
+    outcome = run("--host", "127.0.0.1", "status")
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    assert "options follow the command" in outcome.err
+
+
+def test_the_version_is_the_packages(run):
+    assert run("--version") == (0, f"openmbox {importlib.metadata.version('openmbox')}\n", "")
 
 
 def test_get_and_set(run, box):

@@ -55,7 +55,7 @@ def scan(
         host, port, pass_code=target.pass_number, wait_s=wait, reply_port=target.reply_port
     )
     if not addresses:
-        raise NoReplyError(
+        raise OpenmboxError(
             f"no box answered at {host}:{port}; to search a network, give --host 192.168.15.255"
         )
     boxes = [{"host": address, "port": port, **_describe_box(target, address)} for address in addresses]
@@ -167,7 +167,10 @@ def _show_readings(readings: Iterator[tuple[float, Status]], name: str, as_json:
 def stop(target: Target) -> None:
     """Quick stop. The platform ignores frames until `release`."""
     with target.connect() as client:
-        client.stop()
+        try:
+            client.stop()
+        except NoReplyError as error:
+            raise NoReplyError(f"the stop is NOT confirmed: {error}") from None
         typer.echo("stopped")
         _note_wired_stop(client)
 
@@ -188,7 +191,7 @@ def _note_wired_stop(client: Client) -> None:
 def home(
     target: Target, wait: Annotated[bool, typer.Option(help="Wait for the end; Ctrl-C then stops it.")] = True
 ) -> None:
-    """Home again: every axis goes to its lower end, then up to the origin."""
+    """Home again. Every axis goes to its lower end, then up to the origin."""
     interrupted = threading.Event()
     with target.connect() as client, on_interrupt(interrupted.set):
         client.home()

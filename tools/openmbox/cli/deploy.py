@@ -27,7 +27,7 @@ def register(app: typer.Typer) -> None:
 def boards(
     name: Annotated[str | None, typer.Argument(help="A bundled board to print, or a file to check.")] = None,
 ) -> None:
-    """List the bundled boards, print one to start your own from, or check a board file."""
+    """List, print or check board files. Print a bundled one to start your own from."""
     bundled = bundled_boards()
     if name is None:
         typer.echo("\n".join(bundled))

@@ -16,6 +16,7 @@ import typer
 
 from openmbox.client import DIALECTS, connect
 from openmbox.client.base import Client
+from openmbox.client.errors import NoReplyError
 from openmbox.client.packets import BOX_PORT, HOST_PORT
 from openmbox.errors import OpenmboxError
 
@@ -66,7 +67,13 @@ def with_target(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        command(Target(**{option.name: arguments.pop(option.name) for option in options}), **arguments)
+        target = Target(**{option.name: arguments.pop(option.name) for option in options})
+        try:
+            command(target, **arguments)
+        except NoReplyError as error:
+            if target.host is None:
+                raise NoReplyError(f"{error} (without --host, the box is sought on this computer)") from None
+            raise
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

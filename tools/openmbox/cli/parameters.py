@@ -47,7 +47,7 @@ def set_registers(
     assignments: Annotated[list[str], typer.Argument(help="Such as Fn012=1000 or dout_invert=0x0f.")],
     save: Annotated[bool, typer.Option("--save", help="Keep the values over a restart.")] = False,
 ) -> None:
-    """Write registers. Every value is checked before the first is written."""
+    """Write registers. Every value's range is checked before the first is written."""
     with target.connect() as client:
         pairs = [client.catalogue.parse_assignment(assignment) for assignment in assignments]
         if save and (unsaved := [found for found, _ in pairs if found.bank not in client.parameter_banks]):
@@ -73,6 +73,8 @@ def backup(target: Target, file: Path, force: Force = False) -> None:
     try:
         partial.write_text(format_backup(taken), encoding="utf-8")
         partial.replace(file)
+    except OSError as error:
+        raise OpenmboxError(f"cannot write {file}: {error.strerror}") from None
     finally:
         partial.unlink(missing_ok=True)
     typer.echo(f"saved {len(taken.values)} settings of {taken.product} {taken.version} to {file}")
@@ -84,7 +86,7 @@ def restore(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the differences.")] = False,
 ) -> None:
-    """Show how a backup differs from the box; then write it, save it and read it back."""
+    """Put a backup on the box. It shows the differences, asks, saves and reads back."""
     loaded = load_backup(file)
     with target.connect() as client:
         plan = plan_restore(client, loaded)

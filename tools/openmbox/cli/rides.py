@@ -215,7 +215,7 @@ def record(
     rate: Annotated[float, typer.Option(help="Readings a second.")] = 50.0,
     force: Force = False,
 ) -> None:
-    """Record commanded and actual positions, while any program moves the platform."""
+    """Record commanded and actual positions. Any program may be moving the platform."""
     require_range("--rate", rate, 1, recording.HIGHEST_RATE_HZ)
     require_range("--seconds", seconds, 0)
     require_new(file, force)
@@ -232,7 +232,7 @@ def plot(
     picture: Annotated[Path | None, typer.Argument(help="[default: FILE with .png]")] = None,
     as_json: Json = False,
 ) -> None:
-    """Draw a recording as a PNG, and print each axis's largest following error."""
+    """Draw a recording as a PNG. It also prints each axis's largest following error."""
     picture = picture or file.parent / f"{file.stem}.png"
     if picture.suffix.lower() != ".png" or picture.resolve() == file.resolve():
         raise OpenmboxError(f"the picture needs a name of its own that ends in .png, not {picture.name}")

@@ -50,7 +50,7 @@ def sim(
         int, typer.Option(min=0, max=65535, help="With --board: for mpremote; 0 picks one.")
     ] = 0,
 ) -> None:
-    """Run the controller on this PC, with a simulated platform or with real drives on a CAN adapter."""
+    """Run the controller on this PC. The platform is simulated, unless a CAN adapter is named."""
     from openmbox.sim.setup import SIMULATED_HOMING
     from openmbox.sim.simulator import SimOptions, Simulator
 

@@ -47,7 +47,7 @@ _FRAME_REFUSALS = {3: "its frame buffer is full", 4: "it does not take this numb
 REGISTER_REFUSALS = {
     1: "wrong length or count",
     2: "no such address",
-    3: "the value is out of range",
+    3: "the value is out of range, or does not go with the other settings",
     4: "it is read-only",
     5: "the parameter store is unusable (Fn1FE=1 starts a new one with the defaults)",
 }
