@@ -15,20 +15,22 @@ import openmbox
 from openmbox.client.base import Client
 from openmbox.client.status import AXIS_LETTERS
 from openmbox.errors import OpenmboxError
-from openmbox.rides.player import Progress
+from openmbox.rides.player import Phase, Progress
 from openmbox.sim.cylinder import PULSES_PER_MM
 from openmbox.sim.process import SimulatorProcess
 
-_BAR_MM = 120
+_BAR_MM = 35  # the sample ride reaches 33
+
+
+def heights_mm(box: Client) -> list[float]:
+    return [actual / PULSES_PER_MM for _, actual in box.positions(box.identify())]
 
 
 def axes_table(box: Client, progress: Progress) -> Table:
-    table = Table(
-        title=f"{progress.phase} {progress.elapsed_s:4.1f} of {progress.duration_s:.1f} s", box=None
-    )
-    for letter, (_, actual) in zip(AXIS_LETTERS, box.positions(box.identify()), strict=False):
-        height_mm = actual / PULSES_PER_MM
-        table.add_row(letter.upper(), ProgressBar(_BAR_MM, height_mm, width=50), f"{height_mm:6.1f} mm")
+    title = f"playing {progress.elapsed_s:4.1f} of {progress.duration_s:.1f} s"
+    table = Table(title=title, box=None, show_header=False)
+    for letter, height_mm in zip(AXIS_LETTERS, heights_mm(box), strict=False):
+        table.add_row(letter.upper(), ProgressBar(_BAR_MM, height_mm, width=50), f"{height_mm:z6.1f} mm")
     return table
 
 
@@ -56,24 +58,27 @@ def run(console: Console, ride: Path = openmbox.SAMPLE_RIDE) -> None:
 
             def show(progress: Progress) -> None:
                 nonlocal shown_s
+                if progress.phase is not Phase.PLAYING:
+                    return
                 if console.is_terminal:
                     live.update(axes_table(box, progress), refresh=True)
                 elif int(progress.elapsed_s) != shown_s:
                     shown_s = int(progress.elapsed_s)
-                    heights = (
-                        f"{actual / PULSES_PER_MM:6.1f}" for _, actual in box.positions(box.identify())
-                    )
-                    console.print(f"{progress.phase:11} {shown_s:3} s  {' '.join(heights)} mm")
+                    heights = " ".join(f"{height_mm:z6.1f}" for height_mm in heights_mm(box))
+                    console.print(f"playing {shown_s:3} s  {heights} mm")
 
             openmbox.Player(box, openmbox.CsvRide(ride), on_progress=show).run()
         table = Table("Axis", "RMS mm", "Largest mm", title="Tracking error (simulated)")
         for letter, (rms_mm, largest_mm) in zip(AXIS_LETTERS, tracking_errors_mm(trace), strict=False):
             table.add_row(letter.upper(), f"{rms_mm:.2f}", f"{largest_mm:.2f}")
         console.print(table)
+        console.print("That is each simulated cylinder's distance from its setpoint.")
 
 
 if __name__ == "__main__":
     try:
         run(Console())
+    except KeyboardInterrupt:
+        sys.exit(130)
     except OpenmboxError as error:
         sys.exit(f"openmbox: {error}")
