@@ -1,5 +1,6 @@
 """A ride in a CSV file, read a line at a time."""
 
+import itertools
 import math
 import os
 import re
@@ -34,6 +35,17 @@ def _data_delimiter(line: str) -> str:
         if len(cells) > 1 and (numeric[0] or (delimiter != " " and sum(numeric) > len(cells) / 2)):
             return delimiter
     return ""
+
+
+def _title_count(lines: list[str]) -> int:
+    """How many lines stand above a header, if no sound row does. A title may begin with a number."""
+    for index, line in enumerate(lines):
+        if delimiter := _data_delimiter(line):
+            if sum(map(text.looks_numeric, text.split_cells(line, delimiter)[:2])) == 2:
+                break
+        elif not _is_comment(line) and any(is_header(text.split_cells(line, d)) for d in text.DELIMITERS):
+            return index
+    return 0
 
 
 class CsvRide:
@@ -107,8 +119,10 @@ class CsvRide:
     def _find_header(self, names_given: bool) -> tuple[int, str, int, list[str]]:
         """The first data line, the delimiter, and the line and names of the header."""
         above: list[tuple[int, str]] = []
-        for number, line in text.read_lines(self._path, self._encoding):
-            if not _is_comment(line) and (delimiter := _data_delimiter(line)):
+        head = list(itertools.islice(text.read_lines(self._path, self._encoding), _MOST_TITLE_LINES + 1))
+        titles = _title_count([line for _, line in head])
+        for number, line in head:
+            if len(above) >= titles and not _is_comment(line) and (delimiter := _data_delimiter(line)):
                 break
             above.append((number, line))
             if len(above) > _MOST_TITLE_LINES:
