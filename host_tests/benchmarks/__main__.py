@@ -64,6 +64,7 @@ def max_rate_hz(bitrate_kbps, first_try_hz):
         if index == len(RATES_HZ) or RATES_HZ[index] > 0.9 * wire_limit_hz(bitrate_kbps):
             return False
         figures = Run(f"can_bitrate={bitrate_kbps}", f"control_rate={RATES_HZ[index]}").stream(2000)
+        print(f"{bitrate_kbps} kbit/s:", figures, flush=True)
         return not (figures["missed_ticks"] or figures["lost_can_frames"] or figures["fault"])
 
     index = RATES_HZ.index(first_try_hz)

@@ -101,12 +101,13 @@ class Run:
         pairs = list(zip(self._arrivals_us, self._sends_us, strict=True))[first_arrival:]
         replies_us = sorted(sent_us - arrived_us for arrived_us, sent_us in pairs)
         missed_ticks, lost_frames = (after - then for after, then in zip(self._losses(), before, strict=True))
+        lateness_us = [(time_us - tick_at_us) % period_us for time_us, _ in setpoints]
         return {
             "axes": self.axes,
             "rate_hz": self.rate_hz,
             "reply_us_p99": round(replies_us[math.ceil(0.99 * len(replies_us)) - 1]),
             "reply_us_median": round(replies_us[len(replies_us) // 2]),
-            "tick_jitter_us_max": round(max((time_us - tick_at_us) % period_us for time_us, _ in setpoints)),
+            "tick_jitter_us_max": round(max(lateness_us, default=period_us)),
             "busy_fraction": round(busy_fraction, 3),
             "spi_calls_per_tick": round(spi_calls, 1),
             "missed_ticks": missed_ticks,

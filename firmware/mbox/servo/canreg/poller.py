@@ -151,7 +151,8 @@ class Poller:
         if not self.silent >> axis & 1:
             can = self._drives.can
             # If nobody even acknowledged the repeat, every drive is falling behind its setpoint.
-            cut_off = self._misses and (can.fault or can.aborted != self._aborted)
+            # Fewer frames than a tick has are given up when the loop is merely late.
+            cut_off = self._misses and (can.fault or (can.aborted - self._aborted) & 0xFFFF > self._count)
             self._aborted = can.aborted
             self._misses += _TRIES if cut_off else 1
             if self._misses < _TRIES:
