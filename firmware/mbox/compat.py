@@ -20,15 +20,12 @@ if TYPE_CHECKING:
     ptr8: Any
     ptr16: Any
     ptr32: Any
-    uint = int
 
     def const(value: int) -> int: ...
 
     class micropython:
         @staticmethod
         def viper(function: _Function) -> _Function: ...
-        @staticmethod
-        def native(function: _Function) -> _Function: ...
         @staticmethod
         def heap_lock() -> int: ...
         @staticmethod
@@ -40,7 +37,7 @@ else:
         return value
 
     # The MicroPython compiler acts on these names itself; they only have to be importable.
-    const = ptr8 = ptr16 = ptr32 = uint = _same
+    const = ptr8 = ptr16 = ptr32 = _same
     Ints = array
 
     if ON_MICROPYTHON:
@@ -48,7 +45,7 @@ else:
     else:
 
         class micropython:
-            viper = native = staticmethod(_same)
+            viper = staticmethod(_same)
             heap_lock = heap_unlock = staticmethod(int)
 
 
@@ -109,6 +106,5 @@ __all__ = [
     "run_of",
     "ticks_add",
     "ticks_diff",
-    "uint",
     "unload",
 ]

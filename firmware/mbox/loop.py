@@ -119,7 +119,12 @@ class Loop:
                     _start_tick(numbers, tick, 0 - until_us)
             elif phase == _PLANNED:
                 in_time = until_us > ptr32(times)[LEAD_US] >> 1
-                if stage >= _ANSWERED or (stage == _NO_DATAGRAM and in_time and datagram_pending()):
+                bus_first = state[_BUS_FIRST] != 0
+                if in_time and bus_first and bus_pending():
+                    _serve_bus(bus, False)
+                elif stage >= _ANSWERED or (
+                    in_time and not bus_first and stage == _NO_DATAGRAM and datagram_pending()
+                ):
                     _serve_datagram(numbers, datagram)
                 else:
                     state[_PHASE] = _COMMITTED

@@ -7,11 +7,13 @@ from contextlib import ExitStack, closing
 
 from mbox.assembly import make_dialect
 from mbox.motion.supervisor import FAULT, READY
+from mbox.protocol.imax.parameters import Parameters
 from mbox.registers import bank
 from mbox.registers.bank import Registers
 from openmbox.errors import OpenmboxError
 from openmbox.fault_text import describe_fault, describe_state
 from openmbox.registers import MBOX
+from openmbox.registers.imax import IMAX, PA, SHARED
 from openmbox.sim.board_rig import BoardRig
 from openmbox.sim.chips.socket_bridge import SocketBridge
 from openmbox.sim.drive import PositionCommand
@@ -112,10 +114,15 @@ class BoardSimulator:
             return
         self._kept = content
         before, after = Registers(self._storage), Registers(draft := MemoryStorage(content))
-        for register, value in map(MBOX.parse_assignment, self._options.assignments):
-            words = list(enumerate(register.encode(value), register.address))
-            if all(after.get(bank.FN, address) & 0xFFFF == word for address, word in words):
-                for address, _ in words:
-                    after.record(address, before.saved[address])
+        if after.values[MBOX.find("dialect").address]:
+            Parameters(before)
+            Parameters(after)
+        for register, value in map(IMAX.parse_assignment, self._options.assignments):
+            first = register.address + (bank.DIALECT_PLACE if register.bank == PA else 0)
+            words = list(enumerate(register.encode(value), first))
+            if all(after.saved[place] & 0xFFFF == word for place, word in words):
+                aliases = [MBOX.find(label).address for label in SHARED.get(register.label, ())]
+                for place in [place for place, _ in words] + aliases:
+                    after.record(place, before.saved[place])
         after.save()
         self._storage.replace(draft.content or content)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _TRIES = const(3)
 _TURNAROUND_US = const(500)  # allowed for a drive and our own loop, in each exchange
 _PATIENCE_US = const(5000)  # on top of the time on the wire, before a request is repeated
-_STAGING_US = const(600)  # `tick` runs this long before its frames leave
+_STAGING_US = const(600)  # of each tick, left out of the time for exchanges
 _LONGEST_ROUND_US = const(40_000)
 _STANDSTILL_ARGUMENT = const(20)  # gentle both as ms and as rpm
 _TICK_MASK = const(0xFFFF)

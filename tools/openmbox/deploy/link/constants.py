@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterator, Mapping
 
 # The compiler acts on these itself, in decorators and viper code.
-COMPILER_NAMES = {"micropython", "ptr8", "ptr16", "ptr32", "uint"}
+COMPILER_NAMES = {"micropython", "ptr8", "ptr16", "ptr32"}
 
 
 def inline_constants(trees: Mapping[str, ast.Module]) -> None:
@@ -119,8 +119,7 @@ def _names_needed(node: ast.AST, in_viper: bool = False) -> Iterator[str]:
         yield node.id
     in_viper = in_viper or (isinstance(node, ast.FunctionDef) and _is_viper(node))
     for child in ast.iter_child_nodes(node):
-        if not (isinstance(child, ast.Attribute) and child.attr == "native"):
-            yield from _names_needed(child, in_viper)
+        yield from _names_needed(child, in_viper)
 
 
 def _drop_unused_imports(tree: ast.Module, passed_on: set[str]) -> None:
