@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Callable
 from typing import Any
 
 from mbox.controller import Controller
@@ -35,14 +36,7 @@ class ChipRig(Bench):
         """Booting, halting and saving are not cut short, so they may run past the time."""
         self._end_us = self.clock.time_us + duration_ms * 1000
         while self.clock.time_us < self._end_us:
-            machine = self.machine
-            try:
-                self._advance()
-            except ResetUnwind:
-                if machine.reset_itself:
-                    self.self_resets += 1
-                    self.reset()
-                    self.machine.inherit_watchdog(machine)
+            self._until_reset(self._advance)
 
     def reset(self) -> None:
         self.machine.alive = False
@@ -66,6 +60,19 @@ class ChipRig(Bench):
         return self._runtime.module("mbox.console").Console(self._runner)
 
     def resume(self) -> None:
+        self._until_reset(self._resume)
+
+    def _until_reset(self, firmware: Callable[[], None]) -> None:
+        machine = self.machine
+        try:
+            firmware()
+        except ResetUnwind:
+            if machine.reset_itself:
+                self.self_resets += 1
+                self.reset()
+                self.machine.inherit_watchdog(machine)
+
+    def _resume(self) -> None:
         self._runner.begin()
         self.controller.resume()
         self.controller.end_stall()
@@ -89,7 +96,7 @@ class ChipRig(Bench):
         self._runner = self._runtime.module("mbox.boot").start()
         self.controller = self._runner.controller
         self.controller.clock.idle = self._idle  # type: ignore[assignment]
-        self.resume()
+        self._resume()
 
     def _loop(self) -> None:
         """Runner.run, in a form that can pause."""
