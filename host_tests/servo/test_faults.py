@@ -62,6 +62,25 @@ def test_a_fault_while_homing_stops_every_axis(make_bench, step, cause):
     assert bench.drives.phase == api.STANDING
 
 
+@pytest.mark.parametrize("outage_ms", [40, 70, 110, 300])
+@pytest.mark.parametrize("axes", [3, 6, 12])
+def test_drives_cut_off_while_homing_are_all_stopped_before_anything_else(make_bench, axes, outage_ms):
+    bench = make_bench(axes=axes, rate_hz=125, start_mm=100).connect()
+    bench.drives.start_homing()
+    bench.until(lambda: bench.drives.homing_step == 3)
+    bench.run(200)
+    drives = bench.plant.drives
+    assert all(drive.speed_commands[-1].rpm for drive in drives)
+    for drive in drives:
+        drive.unplug()
+    bench.run(outage_ms)
+    bench.wait_for_fault()
+    for drive in drives:
+        drive.plug()
+    # A round of the drives takes 40 ms at most, and a request that is still out waits 16.
+    assert bench.until(lambda: not any(drive.speed_commands[-1].rpm for drive in drives)) <= 56
+
+
 @pytest.mark.parametrize("cause", ["silent", "alarm", "restart"])
 def test_a_fault_at_rest_is_seen_within_200_ms(make_bench, cause):
     inject, code = CAUSES[cause]

@@ -170,7 +170,11 @@ class Poller:
         rota = self.rota
         axis = rota.state[TURN]
         self._ordered = False
-        if not self._todo[axis] or self.silent >> axis & 1:
+        todo = self._todo[axis]
+        failed = self._drives.health.failed
+        # Drives cut off while homing still run. So all get their zero speed before one gets its other jobs.
+        gives_way = failed & (failed - 1) and todo & jobs.STAND == jobs.STAND ^ 1 << jobs.SPEED
+        if not todo or gives_way or self.silent >> axis & 1:
             if self.pace == RELAYING and self._relay():
                 return
             if self._foreign_axis >= 0 and not self._poll_due:
