@@ -81,4 +81,4 @@ def visit_the_extremes(rig):
     everything = words(*rig.send(read_pa(0, 256), 100))
     for request in (write_pa(0, *everything), write_pa(0x0F, 2), write_dpf(1, 0xFFFF), RESET):
         assert status_of(*rig.send(request, 100))[0] == 0x1202
-    rig.run(16)
+    rig.run(250)  # nothing is answered during the save

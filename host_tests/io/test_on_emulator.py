@@ -24,8 +24,9 @@ def test_a_stream_plays_with_every_part_in_use():
     assert [function_of(datagram.payload) for datagram in rig.host.received] == [0x1402] * 151
     assert (rig.state(), terminals.outputs, rig.get("Dn5F")) == (PLAYING, 0xA96096, 0b101)
     assert terminals.dac_volts == pytest.approx([7.5, 2.0], abs=0.02)  # the second watches axis 1
-    assert terminals.panel.text in ("       0", "       1"), "Dn 01, the speed of a motor at rest"
     assert rig.get("run_seconds") == 1
+    # Dn 01 of a motor that stopped 0.3 s ago. It is polled every 288 ms, and drawn every 250.
+    rig.run_until(lambda: terminals.panel.text in ("       0", "       1"), timeout_ms=240)
 
     rig.set("analogue_control=2")
     rig.run(250)
